@@ -1,0 +1,11 @@
+"""Generated kernels. Those in `BUNDLED` are compiled when nestgrid is installed."""
+
+BUNDLED: dict[str, tuple[str, int, bool]] = {
+    "lagrange_p1": ("0+,1-", 0, False),
+    "lagrange_p2": ("0+,1/2-,1-", 0, False),
+    "lagrange_p3": ("0+,1/3,2/3,1-", 0, False),
+    "hermite_p1_m1": ("0+,1-", 1, False),
+    "lagrange_p2_continuous": ("0+,1/2-,1-", 0, True),
+    "lagrange_p4_continuous": ("0+,1/4-,1/2-,3/4-,1-", 0, True),
+}
+"""The points, M and continuity of each bundled module. All have the default points of their P."""
