@@ -45,9 +45,21 @@ def combination(weights: Iterable[Expr], polys: Iterable[Poly]) -> Poly:
     return sum((p.mul_ground(w) for w, p in zip(weights, polys, strict=True)), ZERO)
 
 
-def rational_matrix(rows: Iterable[Sequence[Rational]]) -> DomainMatrix:
+def rational_matrix(rows: Iterable[Iterable[Rational]]) -> DomainMatrix:
     """The rows as a matrix that multiplies and inverts quickly."""
     return DomainMatrix.from_list([[QQ.convert(entry) for entry in row] for row in rows], QQ)
+
+
+def coefficient_matrix(polys: Sequence[Poly], size: int) -> DomainMatrix:
+    """[k][r]: the coefficient of x^k in polynomial r, for k below `size`."""
+    if any(poly.degree() >= size for poly in polys):
+        raise ValueError(f"expected polynomials of degree below {size}")
+    return rational_matrix([poly.nth(k) for poly in polys] for k in range(size))
+
+
+def identity(size: int) -> DomainMatrix:
+    """The identity, stored densely as `rational_matrix` stores: other storage compares unequal."""
+    return DomainMatrix.eye(size, QQ).to_dense()
 
 
 def rows_of(matrix: DomainMatrix) -> Matrix:

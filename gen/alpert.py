@@ -10,8 +10,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from sympy import QQ, Expr, Poly, Rational, legendre_poly, sqrt
+from sympy.polys.matrices import DomainMatrix
 
-from .algebra import from_half, integral, on_half, rational_matrix, rows_of, x
+from .algebra import coefficient_matrix, from_half, on_half, rational_matrix, rows_of, x
 from .record import Matrix, Orthonormal, Wavelet
 
 
@@ -29,20 +30,21 @@ def orthonormal(
     """The matrices that take these scaling functions and split wavelets to Alpert's."""
     size = len(phi)
     polynomials = legendre(2 * size)
+    to_legendre = coefficient_matrix(polynomials, 2 * size).inv()[:size, :]
 
-    def moments(poly: Poly) -> list[Rational]:
-        return [(2 * k + 1) * integral(poly * polynomials[k]) for k in range(size)]
+    def moments(polys: Sequence[Poly]) -> DomainMatrix:
+        return to_legendre * coefficient_matrix(polys, 2 * size)
 
-    def half_moments(left: Poly, right: Poly) -> list[Rational]:
-        return moments(from_half(left, 0)) + moments(from_half(right, 1))
+    def half_moments(functions: Sequence[Wavelet]) -> DomainMatrix:
+        left = moments([from_half(function.left, 0) for function in functions])
+        return left.vstack(moments([from_half(function.right, 1) for function in functions]))
 
     # The squared norms of L_m(2x - half), which weigh every inner product of moments.
     mass = [Rational(1, 2 * (2 * m + 1)) for m in range(size)] * 2
-    projected = [half_moments(poly, poly) for poly in polynomials]
+    projected = rows_of(half_moments([Wavelet(poly, poly) for poly in polynomials]).transpose())
     psi, psi_squares = _gram_schmidt(projected[size:], mass)
 
-    phi_moments = rational_matrix(map(moments, phi)).transpose()
-    split_moments = rational_matrix(half_moments(w.left, w.right) for w in split).transpose()
+    phi_moments, split_moments = moments(phi), half_moments(split)
     smooth = [[a * m for a, m in zip(row, mass, strict=True)] for row in projected[:size]]
     detail = [[a * m for a, m in zip(row, mass, strict=True)] for row in psi]
     detail_split = (rational_matrix(detail) * split_moments).inv()
@@ -64,7 +66,7 @@ def orthonormal(
 
 
 def _gram_schmidt(
-    rows: Sequence[list[Rational]], mass: Sequence[Rational]
+    rows: Matrix, mass: Sequence[Rational]
 ) -> tuple[list[list[Rational]], list[Rational]]:
     """Orthogonal rows, each with the value 1 at 1-, and their squared norms.
 
@@ -77,7 +79,7 @@ def _gram_schmidt(
 
     done: list[list[Rational]] = []
     squares: list[Rational] = []
-    for row in rows:
+    for row in map(list, rows):
         for earlier, square in zip(done, squares, strict=True):
             share = inner(row, earlier) / square
             row = [a - share * b for a, b in zip(row, earlier, strict=True)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import reduce
 from itertools import pairwise
 
 from sympy import Expr, Poly, Rational, sqrt
@@ -12,7 +13,7 @@ from .record import Norms
 
 DIGITS = 40
 # A root is only ever used as a stationary point, so its error enters the norm squared.
-_ROOT_WIDTH = Rational(1, 10**30)
+_ROOT_BITS = 100
 
 
 def norms(pieces: Sequence[Poly]) -> Norms:
@@ -40,9 +41,25 @@ def _turning_values(poly: Poly) -> list[tuple[Rational, bool]]:
         if factor.degree() == 1:
             places.append((-factor.TC() / factor.LC(), True))
         else:
-            brackets = factor.intervals(inf=0, sup=1, eps=_ROOT_WIDTH, sqf=True, fast=True)
-            places += [(low, False) for low, _ in brackets]
+            brackets = factor.intervals(inf=0, sup=1, sqf=True)
+            places += [(_root(factor, *bracket), False) for bracket in brackets]
     return [(poly.eval(place), exact) for place, exact in sorted(places) if 0 <= place <= 1]
+
+
+def _root(poly: Poly, low: Rational, high: Rational) -> Rational:
+    """The one simple root in the bracket. Bisecting in integers is far quicker than SymPy's way."""
+    whole = poly.clear_denoms()[1].all_coeffs()
+    coefficients = [int(c) << (k * _ROOT_BITS) for k, c in enumerate(whole)]
+
+    def positive(numerator: int) -> bool:
+        return reduce(lambda total, c: total * numerator + c, coefficients) > 0
+
+    below, above = int(low * 2**_ROOT_BITS), int(high * 2**_ROOT_BITS)
+    rising = bool(poly.eval(high) > 0)
+    while above - below > 1:
+        middle = (below + above) // 2
+        below, above = (below, middle) if positive(middle) == rising else (middle, above)
+    return Rational(below, 2**_ROOT_BITS)
 
 
 def _rounded(value: Rational, exact: bool) -> Expr:

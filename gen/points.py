@@ -31,6 +31,12 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
+def split_list(text: str) -> list[str]:
+    """The entries of a list written with commas or spaces, in brackets or not."""
+    text = text.strip().lstrip("{[(").rstrip(")]}").strip().removesuffix(",")
+    return [word.strip() for word in text.split("," if "," in text else None)]
+
+
 def format_points(points: Iterable[Point]) -> str:
     """The text that `parse_points` reads back."""
     return ",".join(map(str, points))
@@ -43,12 +49,11 @@ def parse_points(text: str) -> tuple[Point, ...]:
 
 def read_points(text: str) -> tuple[Point, ...]:
     """Like `parse_points`, but in the order written, so that orders can be paired with them."""
-    text = text.strip().lstrip("{[(").rstrip(")]}").strip().removesuffix(",")
-    words = text.split("," if "," in text else None)
+    words = split_list(text)
     if not words:
         raise InputError("the list of points is empty; write one such as 0,1/2,1")
     check_degree(len(words) - 1)
-    points = _with_sides([_read_point(word.strip()) for word in words])
+    points = _with_sides([_read_point(word) for word in words])
     check_nested(sorted(points))
     return points
 

@@ -1,0 +1,45 @@
+"""From a verified basis to a kernel on disk: render, write, compile, self-test."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+from .build import compile_module, import_module
+from .naming import command, module_name
+from .points import InputError
+from .record import ExactBasis
+from .render import render
+from .report import Kernel
+from .selftest import self_test
+
+
+def emit(basis: ExactBasis, source: Path, build: bool) -> Kernel:
+    """Write the kernel's source and, if asked, build and test the extension beside it."""
+    _write(source, render(basis, command(basis)), ours=source.stem == module_name(basis))
+    if not build:
+        return Kernel(source)
+    extension = compile_module(source)
+    try:
+        return Kernel(source, extension, self_test(import_module(extension), basis))
+    except RuntimeError:
+        extension.unlink()  # a kernel that computes wrong numbers must not stay importable
+        raise
+
+
+def _write(path: Path, text: str, ours: bool) -> None:
+    """Replace the file in one step. An identical file keeps its time, so nothing rebuilds."""
+    content = text.encode()
+    if path.is_file():
+        existing = path.read_bytes()
+        if existing == content:
+            return
+        if not ours and b"python -m gen" not in existing:
+            raise InputError(f"{path} was not made by the generator; choose another --name")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{path.name}.{os.urandom(6).hex()}")
+    try:
+        draft.write_bytes(content)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

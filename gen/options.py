@@ -1,0 +1,130 @@
+"""The generator's flags, and the basis that they ask for."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from .enumeration import MAX_LISTED_P, census, default_points
+from .naming import check_module_name
+from .points import MAX_DEGREE, InputError, check_degree, quoted, read_points, split_list
+from .record import Point
+
+_EXAMPLES = """examples:
+  python -m gen --P 3 --M 0
+  python -m gen --points 1/5,2/5,3/5,4/5 --verify
+  python -m gen --P 2 --M 1,0,1 --continuous
+  python -m gen --P 3 --list --rejected
+"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see --help)")
+
+
+def parse_options(arguments: Sequence[str] | None) -> argparse.Namespace:
+    """The flags, free of conflicts."""
+    options = _parser().parse_args(arguments)
+    if options.P is None and options.points is None:
+        raise InputError("choose the points with --P or --points, as in --P 3 (see --help)")
+    if options.P is not None and options.P < 0:
+        raise InputError(f"--P must be 0 or more, not {options.P}")
+    if options.index is not None and options.points is not None:
+        raise InputError("--index and --points each choose the points; give one of them")
+    if options.rejected and not options.list:
+        raise InputError("--rejected extends the output of --list; add --list")
+    if options.list:
+        one_basis = {
+            "--points": options.points is not None,
+            "--index": options.index is not None,
+            "--M per point": len(options.M) > 1,
+            "--continuous": options.continuous,
+            "--name": options.name is not None,
+            "--plot": options.plot is not None,
+        }
+        for flag, given in one_basis.items():
+            if given:
+                raise InputError(f"--list shows every set but {flag} is for one basis; drop one")
+    if options.name is not None:
+        check_module_name(options.name)
+    return options
+
+
+def chosen_points(options: argparse.Namespace) -> tuple[tuple[Point, ...], tuple[int, ...]]:
+    """The points in increasing order, and the derivative order at each."""
+    if options.points is not None:
+        points = read_points(options.points)
+        if options.P not in (None, len(points) - 1):
+            raise InputError(
+                f"--P {options.P} means {options.P + 1} points but --points lists {len(points)}; "
+                "drop --P"
+            )
+    elif options.index is not None:
+        usable = census(options.P).usable
+        if not 0 <= options.index < len(usable):
+            raise InputError(
+                f"--index {options.index} is not in the list for P = {options.P}, "
+                f"which runs from 0 to {len(usable) - 1}"
+            )
+        points = usable[options.index].points
+    else:
+        check_degree((options.P + 1) * (min(options.M) + 1) - 1)
+        points = default_points(options.P)
+
+    orders = options.M * len(points) if len(options.M) == 1 else options.M
+    if len(orders) != len(points):
+        raise InputError(
+            f"--M lists {len(orders)} orders for {len(points)} points; "
+            "give one order for all points, or one for each"
+        )
+    points, orders = zip(*sorted(zip(points, orders, strict=True)), strict=True)
+    return points, orders
+
+
+def _orders(text: str) -> tuple[int, ...]:
+    words = split_list(text)
+    if not words or not all(re.fullmatch(r"[0-9]{1,30}", word) for word in words):
+        raise argparse.ArgumentTypeError(
+            f"cannot read {quoted(text)}; write whole numbers from 0 up, such as 1 or 1,0,1"
+        )
+    return tuple(map(int, words))
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="python -m gen",
+        description="Derive a nested interpolatory basis exactly, verify it, and compile its\n"
+        f"kernel. The degree K = (P+1)(M+1) - 1 can be at most {MAX_DEGREE}.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    add = parser.add_argument_group("the basis").add_argument
+    add("--P", type=int, help="use the default set of P+1 points per cell")
+    add("--points", metavar="LIST", help="use any nested set, such as 1/3,2/3 or 0+,1/2-,1-")
+    add("--index", type=int, metavar="I", help="use set I of --list, counted from 0")
+    add(
+        "--M",
+        type=_orders,
+        default=(0,),
+        help="highest derivative at the points: 0 is Lagrange (default), more is Hermite, "
+        "and 1,0,1 gives one per point",
+    )
+    add("--continuous", action="store_true", help="merge the two sides of each cell edge")
+
+    add = parser.add_argument_group("what to do").add_argument
+    add("--list", action="store_true", help=f"list every usable set for --P up to {MAX_LISTED_P}")
+    add("--rejected", action="store_true", help="with --list, add the sets that are not usable")
+    add("--verify", action="store_true", help="check and print the basis; write no kernel")
+    add("--no-build", action="store_true", help="write the .pyx source but do not compile it")
+
+    add = parser.add_argument_group("output").add_argument
+    add("--out", type=Path, default="generated", metavar="DIR", help="default: ./generated")
+    add("--name", metavar="MODULE", help="the kernel module's name (default: from the basis)")
+    add("--format", choices=("text", "json", "latex"), default="text", help="default: text")
+    add("--plot", type=Path, metavar="FILE", help="draw the basis to a .png, .pdf or .svg file")
+    return parser
