@@ -1,0 +1,46 @@
+"""The ``nestgrid`` command. docs/command-line.md describes it."""
+
+from __future__ import annotations
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from .._report import ConvergenceWarning
+from .._runs import ModelError
+from ._output import Exit, note
+from ._parser import build_parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Carry out a command line, by default the process's own, and return its exit code."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    arguments = build_parser().parse_args(argv)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", ConvergenceWarning)
+            warnings.showwarning = _show_warning
+            code: int = arguments.action(arguments)
+        sys.stdout.flush()
+        return int(code)
+    except BrokenPipeError:
+        # The reader has left, as `head` does. Python must not complain again when it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return Exit.ERROR
+    except KeyboardInterrupt:
+        note("interrupted; the finished runs are in the store")
+        return Exit.INTERRUPTED
+    except (ValueError, OSError, RuntimeError, ImportError, MemoryError) as error:
+        if isinstance(error, OSError) and error.filename:
+            note(f"error: {error.filename}: {error.strerror}")
+        else:
+            note(f"error: {error}")
+        return Exit.FAILED if isinstance(error, ModelError) else Exit.ERROR
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    note(f"warning: {message}")

@@ -1,0 +1,190 @@
+"""The commands, their options and their help."""
+
+from __future__ import annotations
+
+import math
+from argparse import (
+    REMAINDER,
+    SUPPRESS,
+    ArgumentParser,
+    ArgumentTypeError,
+    Namespace,
+    RawDescriptionHelpFormatter,
+)
+from collections.abc import Callable
+from typing import Any
+
+from . import _exchange, _results, _setup, _status
+
+OVERVIEW = """\
+Fit a sparse-grid surrogate to a simulator, and get its statistics. For example:
+
+  nestgrid init --input mass=0.5:1.2 --input 'k=norm(2, 0.1)' --output period --tol 1e-4
+  nestgrid run --jobs 4 -- ./simulator {mass} {k}
+  nestgrid stats
+
+To run the simulator yourself, repeat 'ask' and 'tell' in place of 'run'."""
+EXIT_CODES = """\
+exit codes:
+  0    success
+  1    a bad file or value; the message says which
+  2    a mistake in the command line
+  3    failed runs hold the study up (ask, run, status --check)
+  4    the study is unfinished (status --check), or has no such runs now (ask)
+  5    the study is finished, so there is nothing to hand out (ask)
+  6    the study ended without reaching its tolerance (run, status --check)
+  130  interrupted; the finished runs are kept"""
+ASK = """\
+Each row is a run: its id, its inputs, and empty cells for its outputs. The runs become
+pending, and asking again gives others. The next round opens once all of them are told.
+With nothing to hand out, the exit code is 3 (failed runs), 4 (pending runs) or 5 (finished)."""
+TELL = """\
+A file needs the column 'id' and one column for each output. A row with empty outputs stays
+pending; NaN or 'failed' records a failure. A file with any mistake changes nothing."""
+RUN = """\
+Each {NAME} is replaced by that input's value. There is no shell. The program must exit with
+status 0, and end its output with a line of numbers, one for each output, or print
+'NAME = NUMBER' for each. Repeating the command continues an interrupted study, and takes over
+pending and failed runs. Example:
+
+  nestgrid run --jobs 4 --timeout 600 -- ./simulator {mass} --stiffness={k}"""
+
+
+def build_parser() -> ArgumentParser:
+    style: dict[str, Any] = {"formatter_class": RawDescriptionHelpFormatter, "allow_abbrev": False}
+    parser = ArgumentParser("nestgrid", description=OVERVIEW, epilog=EXIT_CODES, **style)
+    store_help = "the file that holds the study (default: study.sqlite)"
+    parser.add_argument("-s", "--store", default="study.sqlite", metavar="FILE", help=store_help)
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def command(
+        name: str, action: Callable[[Namespace], int], summary: str, details: str = ""
+    ) -> Callable[..., Any]:
+        description = f"{summary[0].upper()}{summary[1:]}.\n\n{details}"
+        sub = commands.add_parser(name, help=summary, description=description, **style)
+        sub.set_defaults(action=action)
+        sub.add_argument("-s", "--store", default=SUPPRESS, metavar="FILE", help=store_help)
+        if name not in ("plot", "export"):
+            sub.add_argument("--json", action="store_true", help="print the result as JSON")
+        return sub.add_argument
+
+    add = command("init", _setup.init, "create a study")
+    add(
+        "--input",
+        dest="inputs",
+        required=True,
+        **_many("NAME=RANGE"),
+        help="a range, mass=0.5:1.2, or a SciPy distribution, 'k=norm(loc=2, scale=0.1)'",
+    )
+    add("--output", dest="outputs", **_many("NAME"), help="an output's name (default: y)")
+    _add_options(add)
+    add("--P", type=_whole(0), default=SUPPRESS, help="the degree of a basis of your choice")
+    add("--points", default=SUPPRESS, help="the nested points of one, such as 1/5,2/5,3/5,4/5")
+    add("--continuous", action="store_true", help="merge that basis into a continuous one")
+
+    _add_options(command("set", _setup.set_options, "change the tolerance or the budget"))
+
+    add = command("ask", _exchange.ask, "write the next points to run as CSV", ASK)
+    add("-n", type=_whole(1), help="at most this many (default: all of the round)")
+    add("-o", "--out", metavar="FILE", help="write to this file (default: standard output)")
+    again: dict[str, Any] = {"dest": "again", "action": "store_const"}
+    add("--pending", const="pending", **again, help="list the pending runs again instead")
+    add("--failed", const="failed", **again, help="hand out the failed runs again instead")
+
+    add = command("tell", _exchange.tell, "record results from CSV", TELL)
+    add("files", nargs="+", metavar="FILE", help="a CSV file, or - for standard input")
+    add("--replace", action="store_true", help="correct stored results that differ")
+    _add_csv_options(add)
+
+    add = command("run", _exchange.run, "run a program until the study is finished", RUN)
+    add("-j", "--jobs", type=_whole(1), default=1, metavar="N", help="runs at once (default: 1)")
+    add("--timeout", type=_positive, metavar="SECONDS", help="the time limit of one run")
+    add("--retries", type=_whole(0), default=1, metavar="N", help="after a failure (default: 1)")
+    add("command", nargs=REMAINDER, metavar="-- PROGRAM ...", help="the program and its arguments")
+
+    add = command("status", _status.status, "show the progress, and failed runs with their causes")
+    add("--check", action="store_true", help="exit with 3, 4 or 6 unless the study converged")
+
+    command("stats", _results.stats, "print the mean, variance and Sobol indices of each output")
+
+    add = command("eval", _results.evaluate, "evaluate the surrogate")
+    add(
+        "points",
+        nargs="+",
+        metavar="POINT",
+        help="NAME=VALUE for each input, a CSV file with a column for each, or - for standard input",
+    )
+    add("-o", "--out", metavar="FILE", help="write to this file (default: standard output)")
+    add(
+        "--outside",
+        choices=["raise", "clip", "nan"],
+        default="raise",
+        help="what to do with a point outside the domain (default: raise)",
+    )
+    _add_csv_options(add)
+
+    add = command("plot", _results.plot, "draw a figure")
+    add("kind", choices=["sobol", "section", "convergence", "points"])
+    add("-o", "--out", metavar="FILE", help="a .png, .pdf or .svg file (default: KIND.png)")
+    add("--output", metavar="NAME", help="the output to show (default: the first)")
+    add("--input", dest="inputs", **_many("NAME"), help="a section's one or two inputs")
+    add("--at", default=[], **_many("NAME=VALUE"), help="where a section holds the other inputs")
+
+    add = command("export", _results.export, "save the surrogate, or the finished runs")
+    add("file", metavar="FILE", help="the runs if .csv or -, else the surrogate for nestgrid.load")
+    return parser
+
+
+def _add_options(add: Callable[..., Any]) -> None:
+    def option(name: str, text: str, **settings: Any) -> None:
+        add(name, default=SUPPRESS, help=text, **settings)
+
+    option("--tol", "the RMS error to reach, or none", type=_or_none(_positive))
+    option("--rtol", "the same, relative to each output's size", type=_or_none(_positive))
+    option("--max-runs", "the budget of runs, or none", type=_or_none(_whole(1)), metavar="N")
+    option("--max-level", "the deepest level (default: 30)", type=_whole(0), metavar="N")
+    option("--strategy", "how to refine (default: auto)", choices=["auto", "threshold"])
+    option("--norm", "the norm of the criterion: 1, 2 or inf (default: 2)", type=float)
+    option("--seed", "chooses the check points (default: 0)", type=_whole(0))
+
+
+def _add_csv_options(add: Callable[..., Any]) -> None:
+    add("--encoding", help="the file's encoding (default: detected)")
+    add("--decimal", type=_mark, metavar="{point,comma}", help="the mark (default: detected)")
+
+
+def _many(metavar: str) -> dict[str, Any]:
+    return {"action": "extend", "nargs": "+", "metavar": metavar}
+
+
+def _whole(least: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        value = _number(text)
+        if not (value.is_integer() and value >= least):
+            raise ArgumentTypeError(f"{text!r} is not a whole number of {least} or more")
+        return int(value)
+
+    return parse
+
+
+def _positive(text: str) -> float:
+    if not 0 < (value := _number(text)) < math.inf:
+        raise ArgumentTypeError(f"{text!r} is not a positive number")
+    return value
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
+def _or_none(parse: Callable[[str], Any]) -> Callable[[str], Any]:
+    return lambda text: None if text.lower() == "none" else parse(text)
+
+
+def _mark(text: str) -> str:
+    if text not in ("point", ".", "comma", ","):
+        raise ArgumentTypeError(f"{text!r} is neither 'point' nor 'comma'")
+    return {"point": ".", "comma": ","}.get(text, text)

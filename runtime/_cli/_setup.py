@@ -1,0 +1,89 @@
+"""`init` and `set`: describing a study."""
+
+from __future__ import annotations
+
+import os
+import re
+from argparse import Namespace
+from typing import Any
+
+from .._basis import basis
+from .._domain import distribution
+from .._study import Study
+from ._numbers import parse_plain
+from ._output import Exit
+from ._project import Project, check_names, output_names
+from ._status import show_status
+
+OPTIONS = ("tol", "rtol", "max_runs", "max_level", "strategy", "norm", "seed")
+_INPUT = re.compile(r"(.+?)=\s*(?:([^=:()]+):([^=:()]+)|(\w+)\s*\(([^()]*)\))\s*")
+
+
+def init(arguments: Namespace) -> int:
+    if os.path.exists(arguments.store):
+        raise ValueError(
+            f"{arguments.store} exists already; change its options with 'nestgrid set', "
+            "or name another file with --store"
+        )
+    inputs = [_parse_input(text) for text in arguments.inputs]
+    names = [name for name, _ in inputs]
+    outputs = arguments.outputs or output_names(names, ())
+    check_names([*names, *outputs])
+    chosen = {key: getattr(arguments, key) for key in ("P", "points") if key in arguments}
+    if arguments.continuous and not chosen:
+        raise ValueError("--continuous needs --P or --points; the default basis is continuous")
+    Study(
+        dict(inputs),
+        basis=basis(**chosen, continuous=arguments.continuous) if chosen else None,
+        store=arguments.store,
+        **_options(arguments),
+    )
+    shape = [len(outputs)] if len(outputs) > 1 else []
+    Project(arguments.store).store.update({"outputs": outputs, "shape": shape})
+    show_status(Project(arguments.store), arguments.json)
+    return Exit.OK
+
+
+def set_options(arguments: Namespace) -> int:
+    store, changes = Project(arguments.store).store, _options(arguments)
+    if not changes:
+        raise ValueError("name an option to change, such as --tol 1e-4 or --max-runs 2000")
+    Study.open(store.path, **changes)  # Refuses bad options before they are saved.
+    store.remember({**(store.get("options") or {}), **changes})
+    show_status(Project(arguments.store), arguments.json)
+    return Exit.OK
+
+
+def _options(arguments: Namespace) -> dict[str, Any]:
+    return {key: getattr(arguments, key) for key in OPTIONS if key in arguments}
+
+
+def _parse_input(text: str) -> tuple[str, Any]:
+    """The name, and the range or frozen distribution, in NAME=LOW:HIGH or NAME=norm(2, 0.1)."""
+    match = _INPUT.fullmatch(text)
+    if match is None:
+        raise ValueError(
+            f"cannot read the input {text!r}; write NAME=LOW:HIGH, such as mass=0.5:1.2, or a "
+            "SciPy distribution in quotes, such as 'k=norm(loc=2, scale=0.1)'"
+        )
+
+    def number(word: str) -> float:
+        value = parse_plain(word.strip())
+        if value is None:
+            raise ValueError(f"{word.strip()!r} in the input {text!r} is not a number")
+        return value
+
+    name, low, high, family, parameters = match.groups()
+    if family is None:
+        return name.strip(), (number(low), number(high))
+    pairs = [word.rpartition("=") for word in parameters.split(",") if word.strip()]
+    ordered = [number(value) for key, _, value in pairs if not key]
+    named = {key.strip(): number(value) for key, _, value in pairs if key}
+    if len(ordered) + len(named) != len(pairs):
+        raise ValueError(f"the input {text!r} gives a parameter twice")
+    if family == "uniform" and len(ordered) == 2 and ordered[0] != 0:
+        raise ValueError(
+            f"{text!r} is ambiguous, because SciPy's uniform takes a start and a width; "
+            f"write {name}=LOW:HIGH"
+        )
+    return name.strip(), distribution(family, ordered, named)

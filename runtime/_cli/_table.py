@@ -1,0 +1,199 @@
+"""Reading CSV however it was saved. What can be read in two ways is refused, with its place."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import io
+import re
+import sys
+import unicodedata
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+from . import _numbers
+
+DELIMITERS = ",;\t| "
+HEADER_WITHIN = 200  # lines
+# Numbers read alike in all of these, so the one that spells the columns' names is right enough.
+CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp850", "cp437")
+CODE_PAGES += ("cp866", "mac-roman", "cp932", "gbk", "cp949", "cp950")
+MARKED = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+@dataclass
+class Table:
+    """The wanted columns of a file. Rows are numbered as a spreadsheet numbers them."""
+
+    source: str
+    delimiter: str
+    decimal: str | None
+    columns: dict[str, int]
+    rows: dict[int, dict[str, str]] = field(default_factory=dict)
+
+    def error(self, row: int, name: str, problem: str) -> ValueError:
+        place = f"{self.source}, row {row}, column {self.columns[name] + 1} ({name})"
+        return ValueError(f"{place}: {self.rows[row][name][:60]!r} {problem}")
+
+    def number(self, row: int, name: str) -> float:
+        """The number in a cell; NaN if the cell says that there is none."""
+        text = self.rows[row][name]
+        decimal, mark = self.decimal, _numbers.doubtful_mark(text)
+        if mark and not decimal:
+            # The mark is decimal if the column says so, or else the file, or else the delimiter.
+            usual = {"," if self.delimiter == ";" else "."}
+            marks = self._marks[name] or set().union(*self._marks.values()) or usual
+            decimal = mark if marks == {mark} else None
+        try:
+            return _numbers.parse(text, decimal)
+        except ValueError as problem:
+            raise self.error(row, name, str(problem)) from None
+
+    @cached_property
+    def _marks(self) -> dict[str, set[str]]:
+        return {
+            name: _numbers.decimal_marks(cells[name] for cells in self.rows.values())
+            for name in self.columns
+        }
+
+
+def read_table(
+    path: str,
+    required: Sequence[str],
+    optional: Sequence[str] = (),
+    *,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Table:
+    """Read the named columns of a file, or of standard input if `path` is "-"."""
+    source = "standard input" if path == "-" else path
+    data = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
+    names = [*required, *optional]
+    closest: tuple[int, str] = 0, ""
+    for text in _decodings(data, encoding, source):
+        # Files that were joined have a byte-order mark inside, and DOS ends a file with Ctrl-Z.
+        lines = io.StringIO(text.replace("\ufeff", "").rstrip("\x1a\0"), None).readlines()
+        for start, line in enumerate(lines[:HEADER_WITHIN]):
+            for delimiter in DELIMITERS:
+                header = _header(line, delimiter)
+                found = _find(header, names)
+                missing = [name for name in required if name not in found]
+                if not missing:
+                    place = f"{source}, row {start + 1}"
+                    table = Table(source, delimiter, decimal, _single(found, place))
+                    _fill(table, header, lines, start + 1)
+                    return table
+                if len(found) > closest[0]:
+                    shown = ", ".join(filter(None, header))[:200]
+                    closest = len(found), f"row {start + 1} ({shown}) has no column {missing[0]!r}"
+    raise ValueError(
+        f"{source}: {closest[1] or 'there is no header row'}; "
+        f"a row must name the columns {', '.join(required)}"
+    )
+
+
+def _decodings(data: bytes, encoding: str | None, source: str) -> Iterator[str]:
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise ValueError(f"{source} is a workbook or an archive; save the sheet as CSV")
+    encoding = encoding or next((name for mark, name in MARKED if data.startswith(mark)), None)
+    even, odd = data[:400:2].count(0), data[1:400:2].count(0)
+    if encoding is None and abs(even - odd) > min(len(data), 400) / 8:
+        encoding = "utf-16-le" if odd > even else "utf-16-be"
+    try:
+        yield data.decode(encoding or "utf-8")
+    except (UnicodeError, LookupError) as error:
+        if encoding:
+            raise ValueError(f"{source} cannot be read as {encoding}: {error}") from None
+        for code_page in ("utf-8", *CODE_PAGES):
+            yield data.decode(code_page, errors="replace")
+
+
+def _records(lines: list[str], delimiter: str) -> Iterator[list[str]]:
+    if delimiter == " ":
+        lines = [line.replace("\t", " ").strip() for line in lines]
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+
+
+def _header(line: str, delimiter: str) -> list[str]:
+    try:
+        line = re.sub(r"^\s*# *", "", line)  # NumPy's savetxt writes the header as a comment.
+        return [cell.strip() for cell in next(_records([line], delimiter), [])]
+    except csv.Error:
+        return []
+
+
+def _folded(name: str) -> str:
+    name = unicodedata.normalize("NFKC", name).casefold().replace("\u200b", "")
+    return re.sub(r"[\s_]+", " ", name.strip().strip("'")).strip()
+
+
+def _find(header: list[str], names: Sequence[str]) -> dict[str, list[int]]:
+    """The columns of each name. Case counts only between names that differ in nothing else."""
+    alike: dict[str, list[str]] = {}
+    for name in names:
+        alike.setdefault(_folded(name), []).append(name)
+    found: dict[str, list[int]] = {}
+    for column, cell in enumerate(header):
+        candidates = alike.get(_folded(cell), [])
+        for name in candidates:
+            if len(candidates) == 1 or cell in (name, f"'{name}"):
+                found.setdefault(name, []).append(column)
+    return found
+
+
+def _single(found: dict[str, list[int]], place: str) -> dict[str, int]:
+    for name, columns in found.items():
+        if len(columns) > 1:
+            raise ValueError(
+                f"{place}: columns {columns[0] + 1} and {columns[1] + 1} are both named {name!r}; "
+                "rename or remove one"
+            )
+    return {name: columns[0] for name, columns in found.items()}
+
+
+def _fill(table: Table, header: list[str], lines: list[str], row: int) -> None:
+    """Add the records after the header, which is row `row`."""
+    width = len(header)
+    body = [("" if _is_comment(line, table.delimiter) else line) for line in lines[row:]]
+    try:
+        for record in _records(body, table.delimiter):
+            row += 1
+            cells = [cell.strip() for cell in record]
+            wanted = {name: (cells[i:] or [""])[0] for name, i in table.columns.items()}
+            if not any(cells) or all(_folded(wanted[name]) == _folded(name) for name in wanted):
+                continue  # An empty row, or the header again where files were joined.
+            if _is_shifted(cells, header, table):
+                raise ValueError(
+                    f"{table.source}, row {row}, column {min(len(cells), width) + 1}: the row has "
+                    f"{len(cells)} cells and the header {width}. Fill each column once, and quote "
+                    "any number that has a decimal comma"
+                )
+            if any(wanted.values()):
+                table.rows[row] = wanted
+    except csv.Error as error:
+        raise ValueError(f"{table.source}, row {row + 1}: check the quotes ({error})") from None
+
+
+def _is_comment(line: str, delimiter: str) -> bool:
+    return line.startswith("# ") or (line.startswith("#") and delimiter not in line)
+
+
+def _is_shifted(cells: list[str], header: list[str], table: Table) -> bool:
+    """Whether a split or missing cell may have moved values to other columns."""
+    if table.delimiter == " ":
+        return len(cells) != len(header)
+    if any(cells[len(header) :]):
+        return True
+    if table.delimiter != ",":
+        return False
+    # The digits after a decimal comma could have landed in a column that nobody reads.
+    last = max(table.columns.values())
+    spilled = any(cell.isdigit() for cell in cells[last + 1 : last + 2])
+    return spilled and (len(cells) > len(header) or not header[last + 1])

@@ -1,0 +1,107 @@
+"""A study's place in the sequence of rounds: an engine, replayed from a ledger."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._ledger import DONE, Ledger, MemoryLedger
+from ._runs import Batch, Floats, Ints
+
+if TYPE_CHECKING:
+    from ._basis import Basis
+    from ._domain import Domain
+    from ._report import Report
+    from ._surrogate import Surrogate
+
+
+class Plan(Protocol):
+    """What chooses the points: the refinement engine, or a fixed grid. It is deterministic."""
+
+    @property
+    def domain(self) -> Domain: ...
+    @property
+    def basis(self) -> Basis: ...
+    @property
+    def done(self) -> bool: ...
+    @property
+    def points(self) -> Floats: ...
+    @property
+    def orders(self) -> NDArray[Any]: ...
+    @property
+    def report(self) -> Report: ...
+    def advance(self, values: Floats) -> None: ...
+    def surrogate(self) -> Surrogate: ...
+
+
+class Rounds:
+    """Feeds `plan` every round that the ledger has complete. `restart` makes an equal plan."""
+
+    def __init__(self, plan: Plan, restart: Callable[[], Plan], ledger: Ledger) -> None:
+        self.plan, self._restart, self._ledger = plan, restart, ledger
+        self.completed = 0
+        self._batch: Batch | None = None
+        self._open: Ints = np.empty(0, np.int64)
+        self._torn = False
+
+    def current(self) -> tuple[Batch, Ints, NDArray[np.int8]]:
+        """The first unfinished round, its unfinished rows, and their states. Empty at the end."""
+        with self._ledger.lock:
+            if self._torn:
+                self.plan, self.completed, self._batch = self._restart(), 0, None
+                self._torn = False
+            while not self.plan.done:
+                if self._batch is None:
+                    self._batch = self._enter()
+                states = self._ledger.states(self._batch.ids[self._open])
+                unfinished = states != DONE
+                self._open = self._open[unfinished]
+                if len(self._open):
+                    return self._batch, self._open, states[unfinished]
+                values = self._ledger.values(self._batch.ids)
+                self._torn = True  # Ctrl-C could leave the plan halfway through a step.
+                self._batch = None
+                self.plan.advance(values)
+                self.completed += len(values)
+                self._torn = False
+        return self._nothing(), np.empty(0, np.int64), np.empty(0, np.int8)
+
+    def _enter(self) -> Batch:
+        points = self.plan.points
+        if self.plan.basis.hermite:
+            orders = self.plan.orders.astype(np.int64)
+        else:
+            orders = np.broadcast_to(np.int64(0), points.shape)
+        ids = self._ledger.enter(points, orders, self.completed)
+        if isinstance(self._ledger, MemoryLedger):
+            self._open = np.arange(len(ids))
+        else:  # A store gives one id to points that round to the same numbers.
+            self._open = np.sort(np.unique(ids, return_index=True)[1])
+        return Batch(ids, points, orders)
+
+    def finished(self) -> Batch:
+        """The finished runs of all rounds so far, from a replay that leaves this one alone."""
+        replay = Rounds(self._restart(), self._restart, self._ledger)
+        parts = [self._nothing()]
+        while not replay.plan.done:
+            batch = replay._enter()
+            done = self._ledger.states(batch.ids) == DONE
+            parts.append(select(batch, np.flatnonzero(done)))
+            if not done.all():
+                break
+            replay.plan.advance(self._ledger.values(batch.ids))
+            replay.completed += len(batch)
+        columns = zip(*((part.ids, part.points, part.orders) for part in parts), strict=True)
+        return Batch(*map(np.concatenate, columns))
+
+    def _nothing(self) -> Batch:
+        shape = (0, self.plan.domain.d)
+        return Batch(np.empty(0, np.int64), np.empty(shape), np.empty(shape, np.int64))
+
+
+def select(batch: Batch, rows: Ints) -> Batch:
+    """A copy of some rows of a batch."""
+    return Batch(batch.ids[rows], batch.points[rows], batch.orders[rows])

@@ -1,0 +1,144 @@
+"""`nestgrid run`, on shell scripts."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import nestgrid as ng
+from nestgrid._cli._program import read_output
+from nestgrid._models import RunFailed
+
+HANG = "sleep 60 & echo $! >> children; wait"
+
+
+def simulator(body):
+    path = Path("simulator")
+    path.write_text(f"#!/bin/sh\n{body}\n")
+    path.chmod(0o755)
+    return "./simulator"
+
+
+def is_running(pid):
+    psutil = pytest.importorskip("psutil")  # It comes with Dask.
+    try:
+        return psutil.Process(int(pid)).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 30
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+@pytest.mark.parametrize("jobs", [1, 3])
+def test_a_program_gets_every_digit_and_no_shell(study, jobs):
+    program = simulator('echo "$1 ${2#k=} $3" >> log; echo starting; echo "$1"')
+    line = f"run --jobs {jobs} --json -- {program} {{mass}} k={{k}}"
+    assert study(line, "$(touch made);*").json["converged"]
+    runs, values = ng.Study.open("study.sqlite").results()
+    assert np.array_equal(values, runs.points[:, 0])
+    expected = [f"{mass!r} {k!r} $(touch made);*" for mass, k in runs.points.tolist()]
+    study(line)
+    assert sorted(Path("log").read_text().splitlines()) == sorted(expected)
+    assert not Path("made").exists()
+
+
+@pytest.mark.parametrize(
+    ("ending", "cause"),
+    [
+        ("exit 7", "exited with status 7"),
+        ("kill -KILL $$", "was killed by signal 9"),
+        ("echo NaN; exit", "printed a result that is not finite"),
+        ("echo done; exit", "printed 'done' last"),
+        (HANG, "timed out after 1 s"),
+    ],
+)
+def test_a_failed_run_keeps_its_error_output_and_the_other_runs(study, ending, cause):
+    (bad,) = study("ask -n 1 --json").json
+    test = f'[ "$1 $2" = "{bad["mass"]!r} {bad["k"]!r}" ]'
+    program = simulator(f"if {test}; then echo mesh inverted >&2; {ending}; fi; echo 1")
+    result = study(f"run -j 2 --timeout 1 --retries 0 --json -- {program} {{mass}} {{k}}", code=3)
+    (failure,) = result.json["failures"]
+    assert failure["id"] == bad["id"]
+    assert failure["cause"].startswith(cause)
+    assert result.json["runs"]["ready"] == 0
+    assert "mesh inverted" in result.err
+    assert "mesh inverted" in study("status").out
+    if ending == HANG:
+        wait_until(lambda: not is_running(Path("children").read_text().strip()))
+    study(f"run -- {simulator('echo 1')} {{mass}} {{k}}")
+
+
+@pytest.mark.parametrize(("jobs", "sent"), [(1, signal.SIGINT), (2, signal.SIGTERM)])
+def test_an_interrupt_ends_the_programs_and_keeps_their_results(study, jobs, sent):
+    Path("log").touch()
+    Path("children").touch()
+    program = simulator(f"if [ $(wc -l < log) -ge 5 ]; then {HANG}; fi; echo >> log; echo 1")
+    command = [sys.executable, "-m", "nestgrid", "run", f"-j{jobs}", "--", program, "{mass}", "{k}"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as child:
+        wait_until(lambda: len(Path("children").read_text().split()) == jobs)
+        child.send_signal(sent)
+        assert "Traceback" not in child.communicate()[1]
+    assert child.returncode == 130
+    wait_until(lambda: not any(map(is_running, Path("children").read_text().split())))
+    runs = study("status --json").json["runs"]
+    assert (runs["finished"], runs["failed"]) == (len(Path("log").read_text()), 0)
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("", "name a program"),
+        ("./missing {mass} {k}", "no such program"),
+        ("study.sqlite {mass} {k}", "make it executable"),
+        ("echo {mas} {k}", "{mas} is not an input, and the command lacks {mass}"),
+        ("echo", "lacks {mass} {k}"),
+    ],
+)
+def test_a_wrong_command_is_refused_before_any_run(study, command, message):
+    assert message in study(f"run -- {command}", code=1).err
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "step 1\n1.5 -2e-3\n\n",
+        "  0.15D+01,  -.2D-02",
+        "1.5\n-0.002\n",
+        "[1.5, -0.002]",
+        '{"drag": -0.002, "lift": 1.5}',
+        "lift = 9\nuplift = 8\ndrag: -0.002 N\nlift = 1.5\ndone",
+    ],
+)
+def test_forms_of_output(text):
+    assert read_output(text, ["lift", "drag"]) == [1.5, -0.002]
+
+
+@pytest.mark.parametrize("text", ["", "1 2 3", "step 1\n2", "lift = 1", "lift=1 drag=2\n3 4"])
+def test_unclear_output_is_a_failure(text):
+    with pytest.raises(RunFailed):
+        read_output(text, ["lift", "drag"])
+
+
+def test_the_example_reaches_the_exact_sobol_indices(cli, tmp_path):
+    script = Path(__file__).parents[2] / "examples" / "command_line" / "study.sh"
+    shim = Path(simulator(f'exec "{sys.executable}" -m nestgrid "$@"')).rename("nestgrid")
+    path = f"{shim.resolve().parent}{os.pathsep}{os.environ['PATH']}"
+    subprocess.run([script, "work"], env={**os.environ, "PATH": path}, check=True)
+    # period = 2 pi u v with independent u = sqrt(mass) and v = 1 / sqrt(k), whose first two
+    # moments are elementary integrals.
+    u, uu = (1.2**1.5 - 0.5**1.5) / 1.5 / 0.7, 0.85
+    v, vv = 2 * (4**0.5 - 1) / 3, np.log(4) / 3
+    exact = np.array([(uu - u**2) * v**2, (vv - v**2) * u**2]) / (uu * vv - (u * v) ** 2)
+    first = cli("stats --json --store work/study.sqlite").json["outputs"]["period"]["first"]
+    # An RMS error e moves an index by at most 4 e / std, with e <= 3e-4 and std = 0.9.
+    assert [first["mass"], first["k"]] == pytest.approx(exact, abs=1.4e-3)

@@ -1,0 +1,22 @@
+import pytest
+from running.models import DOMAIN, smooth
+
+import nestgrid as ng
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """The unbroken serial fit that every other way of running must reproduce bit for bit."""
+    surrogate = ng.fit(smooth, DOMAIN, tol=1e-7)
+    assert surrogate.report.runs > 100  # Several rounds.
+    return surrogate
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "study.sqlite"
+
+
+@pytest.fixture(params=["memory", "file"])
+def store(request, path):
+    return path if request.param == "file" else None

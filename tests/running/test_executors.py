@@ -1,0 +1,125 @@
+"""Threads, processes and a Dask cluster give the serial fit."""
+
+import multiprocessing
+import signal
+import threading
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import pytest
+import sympy
+from running.models import (
+    DOMAIN,
+    KillsItsProcessOnce,
+    Spy,
+    identical,
+    raises_unpicklable,
+    smooth,
+)
+
+import nestgrid as ng
+from nestgrid._workers import Pace
+
+
+def process_pool():
+    return ProcessPoolExecutor(2, multiprocessing.get_context("spawn"))
+
+
+@pytest.fixture(scope="module")
+def processes():
+    with process_pool() as pool:
+        yield pool
+
+
+@pytest.mark.parametrize("vectorized", [True, False])
+def test_threads_and_processes_give_the_serial_fit(processes, store, reference, vectorized):
+    options = {"tol": 1e-7, "vectorized": vectorized}
+    spy = Spy()
+    with ThreadPoolExecutor(3) as threads:
+        assert identical(ng.fit(spy, DOMAIN, executor=threads, store=store, **options), reference)
+    assert len(spy.rows) == reference.report.runs
+    assert identical(ng.fit(smooth, DOMAIN, executor=processes, **options), reference)
+
+
+def test_every_worker_gets_a_run():
+    meeting = threading.Barrier(8, timeout=60)
+    spy = Spy(lambda x: len(spy.rows) or meeting.wait())
+    with ThreadPoolExecutor(8) as threads:
+        ng.fit(spy, DOMAIN, tol=1e-3, executor=threads)
+    assert not meeting.broken
+
+
+def test_an_expression_and_its_derivatives_reach_other_processes(processes):
+    model = sympy.Symbol("mass") / sympy.Symbol("k")
+    grid = ng.Grid.sparse(DOMAIN, level=2, basis=ng.basis(P=1, M=1))
+    assert identical(ng.interpolate(model, grid, executor=processes), ng.interpolate(model, grid))
+
+
+def test_an_error_in_another_process_keeps_its_traceback(processes):
+    with pytest.raises(ng.ModelError, match="Unpicklable: solver code 7") as caught:
+        ng.fit(raises_unpicklable, DOMAIN, executor=processes)
+    assert "in raises_unpicklable" in caught.value.__cause__.__notes__[0]
+
+
+def test_a_model_that_cannot_be_pickled_is_explained(processes):
+    with pytest.raises(ng.ModelError, match="pickle|local object"):
+        ng.fit(lambda x: x[:, 0], DOMAIN, executor=processes)
+
+
+def test_a_broken_pool_loses_no_finished_run(tmp_path, reference):
+    model = KillsItsProcessOnce(tmp_path / "log")
+    with process_pool() as pool, pytest.raises(ng.ModelError, match="executor stopped") as caught:
+        ng.fit(model, DOMAIN, tol=1e-7, executor=pool)
+    spy = Spy()
+    assert identical(caught.value.study.run(spy), reference)
+    assert len(spy.rows) < reference.report.runs
+
+
+def test_ctrl_c_waits_for_the_running_calls(path, reference):
+    once = threading.Lock()
+
+    def interrupt(x):
+        if len(spy.rows) > 40 and once.acquire(blocking=False):
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            time.sleep(0.2)
+        time.sleep(0.01)
+
+    spy = Spy(interrupt)
+    with ThreadPoolExecutor(3) as threads, pytest.raises(KeyboardInterrupt):
+        ng.fit(spy, DOMAIN, tol=1e-7, executor=threads, store=path, vectorized=False)
+    assert len(spy.rows) < reference.report.runs
+    assert identical(ng.fit(spy, DOMAIN, tol=1e-7, store=path), reference)
+    assert len(spy.rows) == reference.report.runs
+
+
+def test_a_dask_cluster_survives_a_killed_worker(path, tmp_path, reference):
+    distributed = pytest.importorskip("distributed")
+    model = KillsItsProcessOnce(tmp_path / "log", 0.005)
+    settings = {"n_workers": 2, "threads_per_worker": 1, "local_directory": str(tmp_path)}
+    loopback = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
+    loopback["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(**settings, **loopback) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        s = ng.fit(model, DOMAIN, tol=1e-7, executor=client, store=path, vectorized=False)
+        assert (tmp_path / "log.killed").exists()
+        assert identical(s, reference)
+        client.wait_for_workers(2)
+        assert identical(ng.fit(smooth, DOMAIN, tol=1e-7, executor=client), reference)
+
+
+def settled(pace, seconds):
+    for _ in range(60):
+        rows = pace.size(10**9, 1)
+        pace.observe(rows, seconds(rows))
+    return pace.size(10**9, 1)
+
+
+def test_calls_are_sized_by_their_time():
+    pace = Pace(1, 10**6, 0.1, vectorized=True)
+    assert 50_000 <= settled(pace, lambda rows: 1e-6 * rows) <= 200_000
+    assert settled(pace, lambda rows: 60.0 * rows) <= 2
+    # With a minute to start and a second a row, at least half of a call is useful work.
+    assert 60 <= settled(Pace(1, 10**6, 0.1, vectorized=True), lambda rows: 60.0 + rows) <= 480
+    assert settled(Pace(1, 10**6, 0.1, vectorized=False), lambda rows: 60.0 * rows) == 1
