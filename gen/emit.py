@@ -16,7 +16,13 @@ from .selftest import self_test
 
 def emit(basis: ExactBasis, source: Path, build: bool) -> Kernel:
     """Write the kernel's source and, if asked, build and test the extension beside it."""
-    _write(source, render(basis, command(basis)), ours=source.stem == module_name(basis))
+    text = render(basis, command(basis))
+    try:
+        _write(source, text, ours=source.stem == module_name(basis))
+    except OSError as error:
+        raise OSError(
+            f"cannot write {source} ({error.strerror}); give a writable folder with --out"
+        ) from error
     if not build:
         return Kernel(source)
     extension = compile_module(source)

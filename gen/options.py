@@ -10,7 +10,16 @@ from typing import NoReturn
 
 from .enumeration import MAX_LISTED_P, census, default_points
 from .naming import check_module_name
-from .points import MAX_DEGREE, InputError, check_degree, quoted, read_points, split_list
+from .points import (
+    HALF,
+    MAX_DEGREE,
+    RIGHT_END,
+    InputError,
+    check_degree,
+    quoted,
+    read_points,
+    split_list,
+)
 from .record import Point
 
 _EXAMPLES = """examples:
@@ -81,6 +90,10 @@ def chosen_points(options: argparse.Namespace) -> tuple[tuple[Point, ...], tuple
             f"--M lists {len(orders)} orders for {len(points)} points; "
             "give one order for all points, or one for each"
         )
+    order_at = {point.x: order for point, order in zip(points, orders, strict=True)}
+    if options.points is not None and order_at.get(HALF, 0) > order_at.get(RIGHT_END.x, 0):
+        # By Remark 1 only 1/2+ can carry more derivatives than 1- does.
+        points = read_points(options.points, preferred_side=1)
     points, orders = zip(*sorted(zip(points, orders, strict=True)), strict=True)
     return points, orders
 

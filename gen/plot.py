@@ -26,7 +26,7 @@ def plot(basis: ExactBasis, path: Path) -> None:
     except ImportError:
         raise InputError("--plot needs matplotlib; run pip install matplotlib") from None
 
-    figure = Figure(figsize=(11, 4.2), layout="constrained")
+    figure = Figure(figsize=(11, 4.8), layout="constrained")
     kind = path.suffix[1:].lower() or "png"
     if kind not in figure.canvas.get_supported_filetypes():
         raise InputError(f"cannot draw to a {path.suffix} file; use .png, .pdf or .svg")
@@ -60,4 +60,4 @@ def _panel(
         line.set_label(f"${symbol}_{{{label}}}$")
         axes.plot(float(node.point.x), node.order == 0, "o", color=color, clip_on=False)
     axes.set(xlim=(0, 1), xlabel="$x$")
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=6, frameon=False)
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=4, frameon=False)

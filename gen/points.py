@@ -47,13 +47,13 @@ def parse_points(text: str) -> tuple[Point, ...]:
     return tuple(sorted(read_points(text)))
 
 
-def read_points(text: str) -> tuple[Point, ...]:
+def read_points(text: str, preferred_side: int = -1) -> tuple[Point, ...]:
     """Like `parse_points`, but in the order written, so that orders can be paired with them."""
     words = split_list(text)
     if not words:
         raise InputError("the list of points is empty; write one such as 0,1/2,1")
     check_degree(len(words) - 1)
-    points = _with_sides([_read_point(word) for word in words])
+    points = _with_sides([_read_point(word) for word in words], preferred_side)
     check_nested(sorted(points))
     return points
 
@@ -69,13 +69,13 @@ def _read_point(word: str) -> Point:
     return Point(Fraction(match["x"].replace(" ", "")), side)
 
 
-def _with_sides(points: Sequence[Point]) -> tuple[Point, ...]:
+def _with_sides(points: Sequence[Point], preferred: int) -> tuple[Point, ...]:
     # Doubling keeps the side and takes every inner dyadic point through 1/2, so in a nested
     # set they all share one side: left if they lead on to 1-, right if they lead on to 0+.
     stated = [p.side for p in points if p.side and 0 < p.x < 1 and _is_dyadic(p.x)]
-    locations = {p.x for p in points}
-    inner = stated[0] if stated else (1 if 0 in locations and 1 not in locations else -1)
     inferred = {LEFT_END.x: LEFT_END.side, RIGHT_END.x: RIGHT_END.side}
+    possible = [inferred[p.x] for p in points if p.x in inferred]
+    inner = stated[0] if stated else possible[0] if len(possible) == 1 else preferred
     return tuple(
         Point(p.x, (p.side or inferred.get(p.x, inner)) if _is_dyadic(p.x) else 0) for p in points
     )
