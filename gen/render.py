@@ -1,0 +1,158 @@
+"""Turn an exact basis into Cython source. Each exact number is rounded here, once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence, Sized
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+
+import jinja2
+import sympy
+
+from .record import ExactBasis, Node, Norms
+
+INTERFACE = 1
+"""The version of the contract between a kernel module and the runtime."""
+
+Number = sympy.Expr | Fraction | int
+
+
+@dataclass(frozen=True)
+class _Sweep:
+    """A 1-D map that is applied along poles."""
+
+    widths: tuple[int, ...]
+    """The vector widths it is unrolled for, widest first."""
+    upward: bool
+    fine: str
+    """The constant that gives the size of its blocks above level 0."""
+
+
+_SWEEPS = {
+    "to_coefficients": _Sweep((4, 2, 1), upward=False, fine="FINE"),
+    "to_values": _Sweep((4, 2, 1), upward=False, fine="FINE"),
+    "adjoint": _Sweep((1,), upward=True, fine="FINE"),
+    "to_orthonormal": _Sweep((4, 2, 1), upward=True, fine="NODES"),
+    "from_orthonormal": _Sweep((1,), upward=True, fine="NODES"),
+}
+
+
+def template_folder() -> Path:
+    """Inside the package when installed, beside it in a checkout."""
+    package = Path(__file__).resolve().parent
+    return (
+        package / "templates" if (package / "templates").is_dir() else package.parent / "templates"
+    )
+
+
+def render(basis: ExactBasis, command: str) -> str:
+    """Return the source of the basis's kernel module, headed by the command that makes it."""
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(template_folder()),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters.update(
+        number=_number, numbers=_numbers, linear=_linear, scale=_scale, polynomial=_polynomial
+    )
+
+    def names(pattern: str, nodes: Sized = basis.nodes) -> list[str]:
+        pattern = pattern if "%" in pattern else pattern + "%d"
+        return [pattern % k for k in range(len(nodes))]
+
+    def on_half(table: str, node: int | None) -> str:
+        return "0.0" if node is None else f"{table}[{node}]{_scale(basis.nodes[node].order)}"
+
+    windows = _windows(basis)
+    return environment.get_template("module.pyx.j2").render(
+        basis=basis,
+        command=command,
+        interface=INTERFACE,
+        K=basis.K,
+        hermite=any(basis.orders),
+        is_value=[int(node.order == 0) for node in basis.nodes],
+        tables={
+            "_PHI": _table(basis.nodes, basis.phi_weights, basis.phi_norms),
+            "_WAVELETS": _table(basis.new_nodes, basis.wavelet_weights, basis.wavelet_norms),
+        },
+        cofactors=_cofactors(basis),
+        windows=windows,
+        window=len(windows),
+        sweeps=_SWEEPS,
+        lanes=(32, 1),
+        names=names,
+        on_half=on_half,
+    )
+
+
+def _table(
+    nodes: Sequence[Node], weights: Sequence[Number], norms: Sequence[Norms]
+) -> list[tuple[Number, ...]]:
+    return [
+        (node.point.x, node.point.side, node.order, weight, norm.l1, norm.l2, norm.linf)
+        for node, weight, norm in zip(nodes, weights, norms, strict=True)
+    ]
+
+
+def _cofactors(basis: ExactBasis) -> list[tuple[int, Sequence[Number], list[Number], list[str]]]:
+    """For each node: its point, its cofactor, that one's derivative, and the powers they multiply."""
+    locations = [point.x for point in basis.points]
+    rows: list[tuple[int, Sequence[Number], list[Number], list[str]]] = []
+    for node, cofactor in zip(basis.nodes, basis.cofactors, strict=True):
+        j = locations.index(node.point.x)
+        powers = ["*".join([f"d{j}"] * m) for m in range(len(cofactor))]
+        rows.append((j, cofactor, [m * c for m, c in enumerate(cofactor)][1:], powers))
+    return rows
+
+
+def _windows(basis: ExactBasis) -> list[tuple[int | None, int | None]]:
+    """Which of its scaling functions each half puts in each place of its window.
+
+    The left half's wavelets lie among the first few of a cell and the right half's among the last
+    few. Both windows get the same length, so that every point touches equally many coefficients.
+    """
+    left, right = (
+        {source - len(basis.nodes): r for r, source in enumerate(child) if source > basis.K}
+        for child in basis.children
+    )
+    length = max(len(left), len(right))
+    shift = len(basis.new_nodes) - length
+    return [(left.get(k), right.get(shift + k)) for k in range(length)]
+
+
+def _round(value: Number) -> float:
+    return float(sympy.sympify(value).evalf(40))
+
+
+def _exact(value: Number) -> str:
+    number = sympy.sympify(value)
+    return str(number) if (number**2).is_Rational else "algebraic"
+
+
+def _number(value: Number) -> str:
+    return f"{_round(value)!r}  # {_exact(value)}"
+
+
+def _numbers(row: Sequence[Number]) -> str:
+    rounded = "".join(f"{_round(value)!r}, " for value in row).rstrip()
+    return f"({rounded}),  # {', '.join(map(_exact, row))}"
+
+
+def _linear(row: Iterable[Number], names: Sequence[str], zero: str = "0.0") -> str:
+    """A sum of multiples without its zero terms, and the exact factors as a comment."""
+    terms = [(factor, name) for factor, name in zip(row, names, strict=False) if factor != 0]
+    if not terms:
+        return zero
+    text = " + ".join(f"{_round(factor)!r}*{name}".rstrip("*") for factor, name in terms)
+    return f"{text.replace('+ -', '- ')}  # {', '.join(_exact(factor) for factor, _ in terms)}"
+
+
+def _scale(power: int) -> str:
+    """Multiply by a power of the cell width h. That is exact: h is a power of two."""
+    return ("*h" if power > 0 else "*(1/h)") * abs(power)
+
+
+def _polynomial(poly: sympy.Poly) -> str:
+    return str(sympy.factor(poly.as_expr()))
