@@ -1,0 +1,19 @@
+import numpy as np
+from numpy.typing import NDArray
+
+_Ints = NDArray[np.int32]
+_Floats = NDArray[np.float64]
+_Keys = tuple[_Ints, _Ints, NDArray[np.int64], _Ints]
+
+def locate(
+    keys: _Keys, start: int, x: _Floats, side: _Floats, coarse: int, fine: int, frame: _Floats
+) -> _Floats: ...
+def orders(
+    keys: _Keys, start: int, order: NDArray[np.int8], coarse: int, fine: int, d: int
+) -> NDArray[np.int8]: ...
+def products(keys: _Keys, table: _Floats, coarse: int, fine: int) -> _Floats: ...
+def split_rows(
+    keys: _Keys, split_offsets: _Ints, source: _Ints, coarse: int, fine: int
+) -> _Ints: ...
+def take(data: _Floats, rows: _Ints) -> _Floats: ...
+def power_sums(data: _Floats, offsets: _Ints, squares: bool) -> _Floats: ...

@@ -1,0 +1,45 @@
+from libc.stdint cimport int32_t, int64_t
+
+cdef extern from *:
+    """
+    /* Most of these modules is Cython's glue: full optimisation only triples the build time. */
+    #if defined(__GNUC__) && !defined(__clang__) && __GNUC__ >= 12
+    #pragma GCC optimize("O1", "inline-functions")
+    #endif
+    """
+
+cdef enum:
+    MAX_ACTIVE = 32  # an element with k active directions has 2^k ancestors, so k < 32
+    ABSENT = -1
+    FULL = -2
+
+cdef struct Element:
+    int64_t node  # 0 at level 0; 2^(level-1) + cell above
+    int64_t first  # where its parents start, one per active direction in increasing order
+    int32_t prefix  # the element without its last active direction
+    int32_t direction  # that direction
+    int32_t depth  # the number of active directions
+    int32_t block  # the number of degrees of freedom
+
+
+cdef inline int level_of(int64_t node) noexcept nogil:
+    cdef int level = 0
+    while node >> level:
+        level += 1
+    return level
+
+
+cdef class Tree:
+    cdef Element* elements
+    cdef int32_t* parents
+    cdef int32_t* slots
+    cdef int64_t capacity, links, link_capacity, limit
+    cdef readonly int64_t count, size
+    cdef readonly int coarse, fine
+
+    cdef int32_t* slot(self, int32_t prefix, int32_t direction, int64_t node) noexcept
+    cdef int reserve(self, int depth) except -1
+    cdef int32_t add(self, int32_t prefix, int32_t direction, int64_t node) except -3
+    cdef int32_t add_child(self, int32_t element, int32_t direction, int side) except -3
+    cdef int fill(self, int32_t prefix, int d, int budget, int level, int shift) except -1
+    cpdef truncate(self, int64_t count)
