@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 from ._basis import Basis
+from ._domain import DomainLike
 from ._grid import Grid
 from ._report import Report
 from ._runs import Floats
@@ -17,7 +18,7 @@ from ._surrogate import Surrogate
 
 def fit(
     model: Any,
-    domain: Any,
+    domain: DomainLike,
     *,
     tol: float | None = None,
     rtol: float | None = None,

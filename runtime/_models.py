@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import numbers
 import pickle
 import sys
 import threading
@@ -88,7 +87,7 @@ class Model:
                 "a Hermite basis needs derivatives: pass derivative=, a function of (x, order), "
                 "or give the model as a SymPy expression, or use a basis with M=0"
             )
-        if timeout is not None and not (isinstance(timeout, numbers.Real) and timeout > 0):
+        if timeout is not None and not (isinstance(timeout, int | float) and timeout > 0):
             raise ValueError(f"timeout must be a positive number of seconds, not {timeout!r}")
         self._function: Any = model
         self._derivative: Any = derivative if hermite else None

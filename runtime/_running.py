@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numbers
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, CancelledError, Future
@@ -12,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ._checks import whole
 from ._ledger import Ledger, MemoryLedger
 from ._models import ONE_POINT_HINT, Fault, Model, Outcome
 from ._progress import notify
@@ -32,9 +32,8 @@ class Runner:
     """
 
     def __init__(self, model: Model, ledger: Ledger, d: int, executor: Any, retries: int) -> None:
-        if not isinstance(retries, numbers.Integral) or retries < 0:
-            raise ValueError(f"retries must be a whole number, 0 or more, not {retries!r}")
-        self._model, self._ledger, self._retries = model, ledger, retries
+        self._model, self._ledger = model, ledger
+        self._retries = whole("retries", retries, 0, 10**6)
         self._workers = Workers(executor)
         smallest, largest = 1, max(1, NUMBERS_PER_CALL // d)
         if executor is None and model.timeout is None and isinstance(ledger, MemoryLedger):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numbers
 import os
 import warnings
 from collections.abc import Callable
@@ -14,7 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._basis import Basis
-from ._domain import Domain
+from ._checks import whole
+from ._domain import Domain, DomainLike
 from ._engine import Engine
 from ._ledger import FAILED, NEW, PENDING, Ledger, MemoryLedger
 from ._progress import Progress, notify
@@ -58,7 +58,7 @@ class Study:
 
     def __init__(
         self,
-        domain: Any,
+        domain: DomainLike,
         *,
         tol: float | None = None,
         rtol: float | None = None,
@@ -132,9 +132,7 @@ class Study:
         The batch is empty if the study is done, or if the round waits for `pending` runs. If
         only failed runs hold it up, `ModelError` is raised.
         """
-        if n is not None and not (isinstance(n, numbers.Integral) and n >= 0):
-            raise ValueError(f"n must be a whole number, 0 or more, not {n!r}")
-        batch, states = self._hand_out(NEW, n)
+        batch, states = self._hand_out(NEW, None if n is None else whole("n", n, 0, 2**63 - 1))
         if len(states) and (states == FAILED).all():
             raise self._error("Call retry() to hand them out again, or tell() their values.")
         self._empty_asks = 0 if len(batch) or not len(states) else self._empty_asks + 1

@@ -31,16 +31,16 @@ class Workers:
                 "executor must be a concurrent.futures.Executor, such as ProcessPoolExecutor(4), "
                 f"or a Dask Client, not {executor!r}"
             )
-        self._client = executor if hasattr(executor, "get_executor") else None
+        self.remote = hasattr(executor, "get_executor")
+        self._client: Any = executor if self.remote else None
         # Not pure: Dask would answer a retry with the failure that it has cached.
-        self._executor = executor if self._client is None else executor.get_executor(pure=False)
+        self._executor: Any = self._client.get_executor(pure=False) if self.remote else executor
         self.parallel = executor is not None
-        self.remote = self._client is not None
         self.count = self.window = 1
 
     def recount(self) -> None:
         """Look at the number of workers again."""
-        if self._client is not None:
+        if self.remote:
             self.count = max(1, sum(self._client.nthreads().values()))
             self.window = max(CLUSTER_QUEUE, 2 * self.count)
         elif self.parallel:

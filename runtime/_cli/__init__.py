@@ -34,7 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         note("interrupted; the finished runs are in the store")
         return Exit.INTERRUPTED
-    except (ValueError, OSError, RuntimeError, ImportError, MemoryError) as error:
+    except (ValueError, TypeError, OSError, RuntimeError, ImportError, MemoryError) as error:
         if isinstance(error, OSError) and error.filename:
             note(f"error: {error.filename}: {error.strerror}")
         else:

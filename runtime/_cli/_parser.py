@@ -112,7 +112,7 @@ def build_parser() -> ArgumentParser:
         "points",
         nargs="+",
         metavar="POINT",
-        help="NAME=VALUE for each input, a CSV file with a column for each, or - for standard input",
+        help="NAME=VALUE for each input, or a CSV file with a column each (- is standard input)",
     )
     add("-o", "--out", metavar="FILE", help="write to this file (default: standard output)")
     add(

@@ -31,7 +31,7 @@ def stats(arguments: Namespace) -> int:
         for k, name in enumerate(project.outputs)
     }
     if arguments.json:
-        report = surrogate.report
+        report = project.study.report
         facts = {"done": project.study.done, "converged": report.converged, "runs": report.runs}
         write_json({**facts, "error_estimate": report.error_estimate, "outputs": outputs})
         return Exit.OK

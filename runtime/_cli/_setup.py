@@ -8,7 +8,7 @@ from argparse import Namespace
 from typing import Any
 
 from .._basis import basis
-from .._domain import distribution
+from .._distribution import distribution
 from .._study import Study
 from ._numbers import parse_plain
 from ._output import Exit

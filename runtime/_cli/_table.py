@@ -18,8 +18,8 @@ from . import _numbers
 DELIMITERS = ",;\t| "
 HEADER_WITHIN = 200  # lines
 # Numbers read alike in all of these, so the one that spells the columns' names is right enough.
-CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp850", "cp437")
-CODE_PAGES += ("cp866", "mac-roman", "cp932", "gbk", "cp949", "cp950")
+CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp850", "cp437"]
+CODE_PAGES += ["cp866", "mac-roman", "cp932", "gbk", "cp949", "cp950"]
 MARKED = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

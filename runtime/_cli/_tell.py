@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 
 import numpy as np
 
@@ -18,6 +19,8 @@ def record_table(project: Project, table: Table, *, replace: bool) -> dict[str, 
     """Record the results and failures in a table, and count its rows by what became of them."""
     store, outputs = project.store, project.outputs
     filled = [row for row, cells in table.rows.items() if any(cells[name] for name in outputs)]
+    if filled and filled[0] == min(table.rows) and _holds_units(table, filled[0]):
+        del filled[0]
     ids = np.array([_id(table, row) for row in filled], np.int64)
     values = np.array([_results(table, row, outputs) for row in filled]).reshape(-1, len(outputs))
     with store.transaction():
@@ -45,7 +48,7 @@ def record_table(project: Project, table: Table, *, replace: bool) -> dict[str, 
                     raise table.error(row, outputs[k], f"{problem}; --replace would correct that")
                 changed += [i] * (i == j)
         new = [i for run, i in first.items() if run not in stored]
-        failed = {int(ids[i]): i for i in np.flatnonzero(~done) if ids[i] not in first}
+        failed = {int(ids[i]): i for i in np.flatnonzero(~done).tolist() if ids[i] not in first}
         if new:
             store.record(ids[new], values[new].reshape(-1, *project.shape))
         store.replace(ids[changed], values[changed])
@@ -59,6 +62,13 @@ def record_table(project: Project, table: Table, *, replace: bool) -> dict[str, 
         "known": len(filled) - recorded - len(failed),
         "blank": len(table.rows) - len(filled),
     }
+
+
+def _holds_units(table: Table, row: int) -> bool:
+    """Whether a row is words such as "kg" and "m/s", with nothing like an id or a number."""
+    cells = table.rows[row]
+    numeric = any(re.match(r"\W*\d(?!/)", cell) for cell in cells.values())
+    return not numeric and not any(map(str.isdigit, cells[ID]))
 
 
 def _id(table: Table, row: int) -> int:

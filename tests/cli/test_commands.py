@@ -99,7 +99,7 @@ def test_a_larger_budget_continues(cli):
     def model(mass, k):
         return 1 / (mass + k)
 
-    cli("init --input mass=0.5:1.5 k=1:3 --tol 1e-7 --max-runs 60")
+    cli("init --input mass=0.5:1.5 k=1:3 --tol 1e-7 --max-runs 150")
     finish(cli, y=model)
     assert cli("status --check --json", code=6).json["reason"].startswith("budget")
     assert "warning: budget" in cli("stats").err
@@ -178,6 +178,12 @@ def test_rounded_coordinates_do_no_harm(study, style):
     assert study("tell --json", write(rows[::-1])).json["recorded"] == len(rows)
     again = [{**row, "period": format(1 / 3, ".15g")} for row in rows]
     assert study("tell --json", write(again)).json["known"] == len(rows)
+
+
+def test_a_row_of_units_is_skipped(study):
+    study("ask -n 1")
+    Path("units.csv").write_text("id,k,period\n,1/m2,[s]\n1,,2.5\n")
+    assert study("tell units.csv --json").json["recorded"] == 1
 
 
 def test_a_wrong_result_can_be_replaced(study):
