@@ -143,9 +143,9 @@ def _generate(options: list[str], aside: Path) -> Any:
         text=True,
         errors="replace",
     )
-    message = done.stderr.strip()
+    message = (done.stderr.partition("error: ")[2] or done.stderr).strip()
     if done.returncode == 2:
-        raise ValueError(message.rpartition("error: ")[2])
+        raise ValueError(message)
     if done.returncode < 0:
         message = f"it was killed by signal {-done.returncode}; check free memory and try again"
     if done.returncode:
