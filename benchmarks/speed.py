@@ -1,0 +1,26 @@
+"""Time nestgrid beside its peers, and print each ratio with its floor and goal.
+
+A time is the shortest of several calls. A ratio against a peer is its time over ours.
+"""
+
+from measure import describe_machine, isolated, section_parser
+from speed_alone import bases, growth, startup, threads
+from speed_peers import adaptive, fixed, overhead
+from workloads import WORKLOADS
+
+SECTIONS = {f.__name__: f for f in (fixed, overhead, adaptive, bases, threads, growth, startup)}
+
+
+def main():
+    parser = section_parser(__doc__, SECTIONS)
+    parser.add_argument("--workloads", nargs="+", choices=WORKLOADS, default=list(WORKLOADS))
+    parser.add_argument("--threads", type=int, default=1, help="for every library (default 1)")
+    options = parser.parse_args()
+    describe_machine("nestgrid", "numpy", "tasmanian", "spinterp")
+    print(f"Threads: {options.threads}")
+    for name in options.sections:
+        isolated(SECTIONS[name], options, threads=options.threads)
+
+
+if __name__ == "__main__":
+    main()
