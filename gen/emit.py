@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sys
 from pathlib import Path
 
 from .build import compile_module, import_module
@@ -25,6 +26,8 @@ def emit(basis: ExactBasis, source: Path, build: bool) -> Kernel:
         ) from error
     if not build:
         return Kernel(source)
+    if sys.stderr.isatty():
+        print(f"Compiling {source} ...", file=sys.stderr)
     extension = compile_module(source)
     try:
         return Kernel(source, extension, self_test(import_module(extension), basis))
