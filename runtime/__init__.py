@@ -21,6 +21,7 @@ __all__ = [
     "Domain",
     "Estimate",
     "Failure",
+    "Failure",
     "Grid",
     "ModelError",
     "Report",
