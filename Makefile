@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+# Tests keep their kernels out of the user's own cache.
+CACHE ?= $(CURDIR)/build/cache
 CHECKED = NESTGRID_CHECKED=1 CFLAGS="-O1 -g1 -fsanitize=address -fno-omit-frame-pointer"
 
 .PHONY: demo test lint bench sanitize build clean
@@ -12,7 +14,7 @@ demo: build
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/.test build
-	$(BIN)/pytest -n 2 --dist loadfile
+	NESTGRID_CACHE="$(CACHE)" $(BIN)/pytest -n 2 --dist loadfile
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -29,7 +31,7 @@ bench: $(VENV)/.peers build
 sanitize: $(VENV)/.test
 	$(CHECKED) $(BIN)/python setup.py -q build --build-lib build/sanitize
 	$(CHECKED) LD_PRELOAD="$$($(CC) -print-file-name=libasan.so)" ASAN_OPTIONS=detect_leaks=0 \
-		PYTHONMALLOC=malloc PYTHONPATH="$(CURDIR)/build/sanitize" \
+		PYTHONMALLOC=malloc PYTHONPATH="$(CURDIR)/build/sanitize" NESTGRID_CACHE="$(CACHE)" \
 		$(BIN)/pytest --capture=sys tests/kernels
 
 # Compile the extensions whose sources have changed.

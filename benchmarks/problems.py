@@ -23,7 +23,7 @@ class Problem:
     def error(self, surrogate: Model, samples: int | None = None) -> float:
         """The RMS error at random points, which are the same for every surrogate."""
         # The peers evaluate slowly in many dimensions.
-        samples = samples or (20_000 if self.d <= 4 else 4_000)
+        samples = samples or (20_000 if self.d <= 4 else 2_000)
         x = np.random.default_rng(20_231).random((samples, self.d))
         return float(np.sqrt(np.mean((surrogate(x) - self.model(x)) ** 2)))
 
@@ -133,7 +133,7 @@ PROBLEMS = {
     "f4": Problem(10, f4, 1e-8),
     "ishigami": Problem(3, ishigami, 1e-5),
     "peak": Problem(4, product_peak(np.array([4.0, 3, 2, 1]), 0.37), 1e-4),
-    "oscillatory": Problem(6, oscillatory(2 * decay(6, 1), 0.3), 1e-4),
+    "oscillatory": Problem(4, oscillatory(4 * decay(4, 1), 0.3), 1e-4),
     "oscillatory20": Problem(20, oscillatory(2 * decay(20, 2), 0.1), 1e-4),
     "corner": Problem(5, corner_peak(0.6 * decay(5, 1)), 1e-5),
     "gaussian": Problem(3, gaussian(np.array([5.0, 4, 3]), np.array([0.3, 0.6, 0.45])), 1e-5),

@@ -22,8 +22,9 @@ LOCAL_LIMIT, GLOBAL_LIMIT = 60_000, 15_000
 KEPT = Path(__file__).parent.parent / "build" / "tasmanian_runs.json"
 
 
-def local_fits(problem, limit, order, rule, criterion):
-    """Runs and surrogate at each tolerance that changes the grid."""
+def local_fits(problem, rival, order, rule, criterion):
+    """Runs and surrogate at each tolerance that changes the grid, until past a rival's runs."""
+    limit = min(LOCAL_LIMIT, 3 * rival)
     runs = 0
     for tolerance in sweep.tolerances(problem):
         grid = peers.fit_local(problem, tolerance, limit, order, rule, criterion)
@@ -32,14 +33,15 @@ def local_fits(problem, limit, order, rule, criterion):
         if grid.getNumLoaded() != runs:
             runs = grid.getNumLoaded()
             yield runs, peers.scalar(grid)
+        if runs >= rival:
+            return
 
 
 def count(problem):
     local = {}
 
     def attempt(setting, criterion, rival):
-        # It is dropped once it cannot beat its rival: one step seldom doubles the runs.
-        fits = local_fits(problem, min(LOCAL_LIMIT, 2 * rival), *setting, criterion)
+        fits = local_fits(problem, rival, *setting, criterion)
         local[setting] = min(local.get(setting, math.inf), sweep.runs_needed(problem, fits))
 
     for setting in LOCAL:

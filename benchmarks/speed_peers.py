@@ -6,8 +6,8 @@ import numpy as np
 import peers
 from measure import best, duration, heading, per_point, show, speedup
 from problems import PROBLEMS
-from runs_tasmanian import LOCAL_LIMIT, local_fits
-from sweep import reaches, tolerances
+from runs_tasmanian import local_fits
+from sweep import error_if_near, tolerances
 from workloads import POINTS, WORKLOADS, quadratic_grid, random_points, smooth
 
 import nestgrid as ng
@@ -126,12 +126,12 @@ def adaptive_pair(name):
     problem = PROBLEMS[name]
     x = random_points(problem.d)
     fits = (ng.fit(problem.model, problem.d, tol=tol) for tol in tolerances(problem))
-    ours = next(surrogate for surrogate in fits if reaches(problem, surrogate))
+    ours = next(fit for fit in fits if error_if_near(problem, fit) <= problem.target)
     heading(f"Adaptive {name}: {ours.grid.size:,} points, RMS error {problem.error(ours):.1e}")
     seconds = best(lambda: ours(x)) / POINTS
     for order in (2, 3):
-        fits = local_fits(problem, LOCAL_LIMIT, order, "localp", "classic")
-        theirs = next(surrogate for _, surrogate in fits if reaches(problem, surrogate))
+        fits = local_fits(problem, np.inf, order, "localp", "classic")
+        theirs = next(fit for _, fit in fits if error_if_near(problem, fit) <= problem.target)
         label = f"Tasmanian order {order}, error {problem.error(theirs):.1e}"
         versus(label, seconds, theirs, x, floor=5)
 

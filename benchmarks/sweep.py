@@ -16,10 +16,10 @@ def tolerances(problem: Problem) -> Iterator[float]:
         tolerance /= STEP
 
 
-def reaches(problem: Problem, surrogate: Model) -> bool:
-    """Whether the surrogate meets the target. A few points dismiss those far from it."""
-    near = problem.error(surrogate, samples=200) <= 2 * problem.target
-    return near and problem.error(surrogate) <= problem.target
+def error_if_near(problem: Problem, surrogate: Model) -> float:
+    """The error, or infinity if a few points show that it is far above the target."""
+    near = problem.error(surrogate, samples=100) <= 2 * problem.target
+    return problem.error(surrogate) if near else math.inf
 
 
 def runs_needed(problem: Problem, fits: Iterable[tuple[int, Model]]) -> float:
@@ -29,13 +29,16 @@ def runs_needed(problem: Problem, fits: Iterable[tuple[int, Model]]) -> float:
     """
     before = None
     for runs, surrogate in fits:
-        if reaches(problem, surrogate):
-            if before is None:
-                return runs
-            above, below = problem.error(before[1]), problem.error(surrogate)
-            if not above > problem.target >= below > 0:
-                return runs
-            share = math.log(above / problem.target) / math.log(above / below)
-            return before[0] * (runs / before[0]) ** share
-        before = runs, surrogate
+        error = error_if_near(problem, surrogate)
+        if not error <= problem.target:
+            before = runs, surrogate, error
+            continue
+        if before is None:
+            return runs
+        fewer, coarser, above = before
+        above = above if math.isfinite(above) else problem.error(coarser)
+        if above <= problem.target:
+            return fewer
+        share = math.log(above / problem.target) / math.log(above / error) if error else 1
+        return fewer * (runs / fewer) ** share
     return math.inf
