@@ -49,17 +49,20 @@ def points(grid: Grid, inputs: _Inputs | None = None, *, ax: Axes | None = None)
         moved = (grid.points != grid.points[0]).sum(axis=0)
         inputs = sorted(np.argsort(-moved, kind="stable")[:2].tolist())
     along = _positions(domain, inputs)
+    low, high = np.array([_central(domain, m) for m in along]).T
+    low, high = (
+        np.maximum(domain.low[along], 2 * low - high),
+        np.minimum(domain.high[along], 2 * high - low),
+    )
     x = np.unique(grid.points[:, along], axis=0)
     ax = _axes(ax)
     size = float(np.clip(200 / np.sqrt(len(x)), 1, 20))
     if len(along) == 2:
-        ax.scatter(*x.T, s=size, linewidths=0, rasterized=len(x) > 10_000)
+        ax.scatter(x[:, 0], x[:, 1], s=size, linewidths=0, rasterized=len(x) > 10_000)
     else:
-        _spacing(ax, x[:, 0], size)
-    for m, limit in zip(along, (ax.set_xlim, ax.set_ylim), strict=False):
-        low, high = _central(domain, m)
-        low, high = max(domain.low[m], 2 * low - high), min(domain.high[m], 2 * high - low)
-        limit(low - 0.03 * (high - low), high + 0.03 * (high - low))
+        _spacing(ax, x[(low <= x) & (x <= high)], size)
+    for limits, a, b in zip(("xlim", "ylim"), low, high, strict=False):
+        ax.set(**{limits: (a - 0.03 * (b - a), b + 0.03 * (b - a))})
     _label(ax, domain, along)
     return ax
 
@@ -96,7 +99,7 @@ def section(
         values = s(x)
         ax = _axes(ax)
         for k in shown:
-            ax.plot(ticks[0], values[:, *k], label=_name(k))
+            ax.plot(ticks[0], _column(values, k), label=_name(k))
         ax.set_ylabel(_name(shown[0] if len(shown) == 1 else ()))
         if 1 < len(shown) <= _MOST_IN_LEGEND:
             ax.legend()
@@ -105,7 +108,7 @@ def section(
         image = np.empty((len(x), len(x)))
         for row, height in zip(image, ticks[1], strict=True):
             x[:, along[1]] = height
-            row[:] = s(x)[:, *chosen]
+            row[:] = _column(s(x), chosen)
         ax = _axes(ax)
         mesh = ax.pcolormesh(*ticks, image, rasterized=True)
         ax.figure.colorbar(mesh, ax=ax, label=_name(chosen))
@@ -149,7 +152,7 @@ def sobol(s: Surrogate, *, output: _Output = None, ax: Axes | None = None) -> Ax
     ax : matplotlib.axes.Axes, optional
     """
     chosen, indices = _output(_surrogate(s), output), s.sobol()
-    first, total = indices.first[:, *chosen], indices.total[:, *chosen]
+    first, total = _column(indices.first, chosen), _column(indices.total, chosen)
     ax = _axes(ax)
     shown = np.arange(len(total))
     if len(total) > _MOST_BARS:
@@ -210,6 +213,11 @@ def _output(s: Surrogate, output: _Output) -> tuple[int, ...]:
     return tuple(whole("output", k, -n, n - 1) % n for k, n in zip(index, shape, strict=True))
 
 
+def _column(rows: Floats, output: tuple[int, ...]) -> Floats:
+    column: Floats = np.moveaxis(rows, 0, -1)[output]
+    return column
+
+
 def _name(output: tuple[int, ...]) -> str:
     return f"output {', '.join(map(str, output))}".strip()
 
@@ -217,17 +225,21 @@ def _name(output: tuple[int, ...]) -> str:
 def _base(domain: Domain, along: list[int], at: Mapping[Any, float] | ArrayLike | None) -> Floats:
     """The point through which a section passes."""
     if at is not None and not isinstance(at, Mapping):
-        point = real("at", at)
-        if point.shape != (domain.d,):
+        given = real("at", at)
+        if given.shape != (domain.d,):
             raise ValueError(f"at must be a mapping or a point of shape ({domain.d},), not {at!r}")
-        return point
-    point = domain._from_box(domain._unit_to_box(np.full((1, domain.d), 0.5)))[0]
+        at = {m: value for m, value in enumerate(given) if m not in along}
+    point: Floats = domain._from_box(domain._unit_to_box(np.full((1, domain.d), 0.5)))[0]
     for key, value in (at or {}).items():
-        m, number = input_index(domain.names, key), real(f"at[{key!r}]", value)
+        m = input_index(domain.names, key)
+        entry, low, high = f"at[{domain.names[m]!r}]", domain.low[m], domain.high[m]
+        number = real(entry, value)
         if m in along:
-            raise ValueError(f"at fixes {domain.names[m]!r}, along which the section runs")
+            raise ValueError(f"{entry} fixes an input along which the section runs")
         if number.shape:
-            raise ValueError(f"at[{key!r}] must be one number, not {value!r}")
+            raise ValueError(f"{entry} must be one number, not {value!r}")
+        if not low <= number <= high:
+            raise ValueError(f"{entry} = {number} is outside that input's range ({low}, {high})")
         point[m] = number
     return point
 
@@ -244,15 +256,15 @@ def _central(domain: Domain, m: int) -> tuple[float, float]:
 def _spacing(ax: Axes, x: Floats, size: float) -> None:
     """Draw sorted coordinates against the distance to the nearest other one."""
     # The two sides of a cell edge are one place: they differ by far less than the finest cell.
-    near = 32 * np.spacing(np.abs(x)) + 2.0**-42 * np.ptp(np.quantile(x, [0.25, 0.75]))
+    near = 32 * np.spacing(np.abs(x)) + 2.0**-42 * (x[-1:] - x[:1])
     x = x[np.diff(x, prepend=-np.inf) > near]
     gaps = np.diff(x, prepend=-np.inf, append=np.inf)
-    nearest = np.minimum(gaps[:-1], gaps[1:]) if len(x) > 1 else np.zeros(1)
+    nearest = np.minimum(gaps[:-1], gaps[1:]) if len(x) > 1 else np.zeros_like(x)
     ax.scatter(x, nearest, s=size, linewidths=0)
     ax.set_yscale("log" if len(x) > 1 else "linear")
     ax.set_ylabel("distance to the nearest point")
 
 
 def _label(ax: Axes, domain: Domain, along: list[int]) -> None:
-    for m, label in zip(along, (ax.set_xlabel, ax.set_ylabel), strict=False):
-        label(domain.names[m], **_AS_TEXT)
+    for m, axis in zip(along, (ax.xaxis, ax.yaxis), strict=False):
+        axis.set_label_text(domain.names[m], **_AS_TEXT)
