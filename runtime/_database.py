@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 import sqlite3
 import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, closing, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -86,28 +87,18 @@ class Database:
         # The lock is SQLite's because it dies with its process. The flock of filelock would live
         # on in the forked workers of a killed fit, and block the fit that resumes it.
         path = self.path.with_name(self.path.name + "-lock")
-        waiting = False
-        while True:
-            with self._explained():
-                guard = sqlite3.connect(path, timeout=0, isolation_level=None)
-                try:
-                    guard.execute("PRAGMA journal_mode = OFF")
-                    guard.execute("BEGIN EXCLUSIVE")
-                    break
-                except sqlite3.OperationalError as error:
-                    guard.close()
-                    if error.sqlite_errorcode != sqlite3.SQLITE_BUSY and path.exists():
-                        raise
-            if not waiting:
+        for attempt in itertools.count():
+            with ExitStack() as stack:
+                with self._explained():
+                    guard = stack.enter_context(closing(sqlite3.connect(path, timeout=0)))
+                    locked = _try_lock(guard, path)
+                if locked:
+                    stack.callback(path.unlink, missing_ok=True)
+                    yield
+                    return
+            if not attempt:
                 notify(f"waiting for another fit on {self.path} to end")
-            waiting = True
             time.sleep(0.2)
-        with closing(guard):
-            try:
-                yield
-            finally:
-                with suppress(OSError):
-                    path.unlink()
 
     def _connect(self) -> sqlite3.Connection:
         return sqlite3.connect(
@@ -133,3 +124,15 @@ class Database:
                 f"cannot use the store {self.path} ({error}). The runs in it are safe: "
                 "check the disk's free space and the permissions, then repeat the call"
             ) from error
+
+
+def _try_lock(guard: sqlite3.Connection, path: Path) -> bool:
+    try:
+        guard.execute("PRAGMA journal_mode = OFF")
+        guard.execute("BEGIN EXCLUSIVE")
+    except sqlite3.OperationalError as error:
+        # Whoever had the lock removes its file, perhaps while we are opening it.
+        if error.sqlite_errorcode != sqlite3.SQLITE_BUSY and path.exists():
+            raise
+        return False
+    return True

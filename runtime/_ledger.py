@@ -76,7 +76,8 @@ class MemoryLedger(Ledger):
 
     def __init__(self) -> None:
         super().__init__()
-        self._states = np.full(1, UNKNOWN, np.int8)
+        # UNKNOWN stands at both ends, where ids out of range are clipped to.
+        self._states = np.full(2, UNKNOWN, np.int8)
         self._values: Floats | None = None
         self._causes: dict[int, tuple[str, int]] = {}
 
@@ -86,15 +87,15 @@ class MemoryLedger(Ledger):
 
     def enter(self, points: Floats, orders: Ints, start: int) -> Ints:
         end = 1 + start + len(points)
-        added = np.full(max(0, end - len(self._states)), NEW, np.int8)
-        self._states = np.concatenate([self._states, added])
+        added = np.full(max(0, end + 1 - len(self._states)), NEW, np.int8)
+        self._states = np.concatenate([self._states[:-1], added, self._states[-1:]])
         return np.arange(1 + start, end, dtype=np.int64)
 
     def states(self, ids: Ints) -> NDArray[np.int8]:
-        return self._states[np.where((ids > 0) & (ids < len(self._states)), ids, 0)]
+        return self._states.take(ids, mode="clip")
 
     def values(self, ids: Ints) -> Floats:
-        return np.empty(0) if self._values is None else self._values[ids]
+        return np.empty(0) if self._values is None else self._values.take(ids, axis=0)
 
     def causes(self, ids: Ints) -> list[tuple[str, int]]:
         return [self._causes[run] for run in ids.tolist()]

@@ -58,9 +58,10 @@ class Rounds:
                     self._batch = self._enter()
                 states = self._ledger.states(self._batch.ids[self._open])
                 unfinished = states != DONE
-                self._open = self._open[unfinished]
+                if not unfinished.all():
+                    self._open, states = self._open[unfinished], states[unfinished]
                 if len(self._open):
-                    return self._batch, self._open, states[unfinished]
+                    return self._batch, self._open, states
                 values = self._ledger.values(self._batch.ids)
                 self._torn = True  # Ctrl-C could leave the plan halfway through a step.
                 self._batch = None

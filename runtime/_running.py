@@ -16,7 +16,7 @@ from ._ledger import Ledger, MemoryLedger
 from ._models import ONE_POINT_HINT, Fault, Model, Outcome
 from ._progress import notify
 from ._runs import Batch, Ints, split_finite
-from ._workers import POINTWISE_SECONDS, TASK_SECONDS, Pace, Workers
+from ._workers import Pace, Workers
 
 # A model is taken to be broken after this many failures in a row: before any success, and after.
 PATIENCE_AT_FIRST, PATIENCE = 5, 100
@@ -28,7 +28,8 @@ class Runner:
     """Runs rounds of one study.
 
     After a round, `halt` is the fault that ended it early, if one did, `advice` says why it was
-    given up otherwise, and `error` is the exception behind the first run that failed for good.
+    given up otherwise, `failed` whether any run failed for good, and `error` is the exception
+    behind the first such run.
     """
 
     def __init__(self, model: Model, ledger: Ledger, d: int, executor: Any, retries: int) -> None:
@@ -40,12 +41,13 @@ class Runner:
             smallest = largest if model.vectorized else 1
         elif executor is None and not model.vectorized:
             largest = 1  # Each result is committed before the next run starts.
-        seconds = TASK_SECONDS if model.vectorized or self._workers.remote else POINTWISE_SECONDS
+        seconds = self._workers.task_seconds(vectorized=model.vectorized)
         self._pace = Pace(smallest, largest, seconds, vectorized=model.vectorized)
         self._succeeded = self._retried = False
         self._streak = 0
         self.halt: Fault | None = None
         self.advice = ""
+        self.failed = False
         self.error: BaseException | None = None
 
     def run(self, batch: Batch, rows: Ints, progress: Callable[[int], None]) -> None:
@@ -66,6 +68,7 @@ class Runner:
                 self._salvage()
             raise
         self._salvage()
+        del self._batch  # Its points can go before the next round's are made.
 
     def _submit(self) -> None:
         while self._queue and len(self._flying) < self._workers.window:
@@ -77,9 +80,10 @@ class Runner:
                 self._queue.appendleft(rows[size:])
                 rows = rows[:size]
             self._waiting -= len(rows)
-            orders = self._batch.orders[rows] if self._model.hermite else None
+            points = self._batch.points.take(rows, axis=0)
+            orders = self._batch.orders.take(rows, axis=0) if self._model.hermite else None
             try:
-                future = self._workers.submit(self._model, self._batch.points[rows], orders)
+                future = self._workers.submit(self._model, points, orders)
             except Exception as error:
                 self.halt = _executor_fault(rows, error)
                 return
@@ -137,7 +141,9 @@ class Runner:
         if again.any():
             self._again([fault.rows[again]], fault)
             return
-        self.error = self.error or fault.error
+        self.failed = True
+        if self.error is None:
+            self.error = fault.error
         self._streak += 1
         if self._succeeded:
             if self._streak >= PATIENCE:

@@ -244,10 +244,12 @@ class Study:
         finished = self._rounds.completed + len(batch) - len(rows)
         bar.start_round(finished, lambda: self._rounds.plan.report.error_estimate)
         failed = states == FAILED
-        runner.run(batch, np.concatenate([rows[~failed], rows[failed]]), bar.add)
+        if failed.any():  # Last, so that they cannot make us give up on the untried ones.
+            rows = np.concatenate([rows[~failed], rows[failed]])
+        runner.run(batch, rows, bar.add)
         if runner.halt is not None:
             raise self._halted(runner.halt, batch) from runner.halt.error
-        if runner.advice or (self._ledger.states(batch.ids[rows]) == FAILED).any():
+        if runner.advice or (runner.failed and self.failures()):  # Others may have told values.
             raise self._error(f"{runner.advice} {self._how_to_resume()}") from runner.error
         return True
 

@@ -9,12 +9,11 @@ from typing import Any
 
 from ._models import Outcome
 
-# A crash loses the tasks in progress, so they are kept near this length.
-TASK_SECONDS = 0.1
-# Shorter tasks cost little when the workers are near and the model takes one point anyway.
-POINTWISE_SECONDS = 0.01
-# Below this, handing a task to a worker costs more than running it.
-SHORTEST_TASK_SECONDS = 0.002
+# A crash loses the tasks in progress, so they are kept as short as their overhead allows: a call
+# of a one-point model costs little, and Dask spends several milliseconds on each task.
+POINTWISE_SECONDS, VECTORIZED_SECONDS, CLUSTER_SECONDS = 0.01, 0.1, 1.0
+# Sharing rows out evenly is not worth tasks that are this much shorter.
+SHORTEST_SHARE = 1 / 20
 # A cluster may grow while we wait, and an adaptive one grows only if it sees a queue.
 CLUSTER_QUEUE = 1024
 
@@ -31,16 +30,22 @@ class Workers:
                 "executor must be a concurrent.futures.Executor, such as ProcessPoolExecutor(4), "
                 f"or a Dask Client, not {executor!r}"
             )
-        self.remote = hasattr(executor, "get_executor")
-        self._client: Any = executor if self.remote else None
-        # Not pure: Dask would answer a retry with the failure that it has cached.
-        self._executor: Any = self._client.get_executor(pure=False) if self.remote else executor
+        self._executor: Any = executor
+        self._client: Any = None
+        if get_executor := getattr(executor, "get_executor", None):
+            # Not pure: Dask would answer a retry with the failure that it has cached.
+            self._client, self._executor = executor, get_executor(pure=False)
         self.parallel = executor is not None
         self.count = self.window = 1
 
+    def task_seconds(self, *, vectorized: bool) -> float:
+        if self._client is not None:
+            return CLUSTER_SECONDS
+        return VECTORIZED_SECONDS if vectorized else POINTWISE_SECONDS
+
     def recount(self) -> None:
         """Look at the number of workers again."""
-        if self.remote:
+        if self._client is not None:
             self.count = max(1, sum(self._client.nthreads().values()))
             self.window = max(CLUSTER_QUEUE, 2 * self.count)
         elif self.parallel:
@@ -71,7 +76,7 @@ class Pace:
 
     def size(self, waiting: int, workers: int) -> int:
         """The rows for the next task. Tasks shrink as a round ends, so workers end together."""
-        worthwhile = int(SHORTEST_TASK_SECONDS / self._latest)
+        worthwhile = int(SHORTEST_SHARE * self._seconds / self._latest)
         return min(self._size, max(worthwhile, math.ceil(waiting / workers)))
 
     def observe(self, rows: int, seconds: float) -> None:

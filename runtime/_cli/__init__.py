@@ -11,8 +11,11 @@ from typing import Any
 
 from .._report import ConvergenceWarning
 from .._runs import ModelError
-from ._output import Exit, note
+from ._output import Exit, explain, note
 from ._parser import build_parser
+
+# What the library raises for a bad value, a bad file, a failed model or a missing extra.
+EXPECTED = ValueError, TypeError, OverflowError, MemoryError, OSError, RuntimeError, ImportError
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -34,11 +37,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         note("interrupted; the finished runs are in the store")
         return Exit.INTERRUPTED
-    except (ValueError, TypeError, OSError, RuntimeError, ImportError, MemoryError) as error:
-        if isinstance(error, OSError) and error.filename:
-            note(f"error: {error.filename}: {error.strerror}")
-        else:
-            note(f"error: {error}")
+    except EXPECTED as error:
+        note(f"error: {explain(error)}")
         return Exit.FAILED if isinstance(error, ModelError) else Exit.ERROR
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from .._ledger import DONE, FAILED
 from .._rounds import select
 from .._runs import Floats, ModelError
-from ._output import Exit, note, write_csv, write_json
+from ._output import Exit, explain, note, write_csv, write_json
 from ._program import Program
 from ._project import ID, Project
 from ._status import STATES, gather, show_status
@@ -86,7 +86,7 @@ def tell(arguments: Namespace) -> int:
             for kind, count in record_table(project, table, replace=arguments.replace).items():
                 counts[kind] += count
         except (ValueError, OSError) as error:
-            note(f"error: {error}. Nothing from this file was recorded")
+            note(f"error: {explain(error)}. Nothing from this file was recorded")
             refused.append(path)
     if arguments.json:
         write_json({**counts, "refused": refused})

@@ -31,6 +31,12 @@ def note(message: str) -> None:
     print(f"nestgrid: {message}", file=sys.stderr)
 
 
+def explain(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    return str(error)
+
+
 def write_json(value: Any, path: str | None = None) -> None:
     """Write strict JSON, with null for a number that is not finite."""
     with _opened(path) as file:

@@ -102,6 +102,8 @@ def read_table(
 def _decodings(data: bytes, encoding: str | None, source: str) -> Iterator[str]:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise ValueError(f"{source} is a workbook or an archive; save the sheet as CSV")
+    if data.startswith(b"SQLite format"):
+        raise ValueError(f"{source} is a store and not CSV; name a store with --store")
     encoding = encoding or next((name for mark, name in MARKED if data.startswith(mark)), None)
     even, odd = data[:400:2].count(0), data[1:400:2].count(0)
     if encoding is None and abs(even - odd) > min(len(data), 400) / 8:

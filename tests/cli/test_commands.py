@@ -99,14 +99,17 @@ def test_a_larger_budget_continues(cli):
     def model(mass, k):
         return 1 / (mass + k)
 
-    cli("init --input mass=0.5:1.5 k=1:3 --tol 1e-7 --max-runs 150")
+    cli("init --input mass=0.5:1.5 k=1:3 --tol 1e-7 --max-runs 60")
     finish(cli, y=model)
     assert cli("status --check --json", code=6).json["reason"].startswith("budget")
     assert "warning: budget" in cli("stats").err
     assert cli("set --max-runs none --json").json["state"] == "ready"
+    cli("set --tol 1e-6")
+    finish(cli, y=model)
+    cli("set --tol 1e-9")
     assert "unfinished" in cli("stats").err
     finish(cli, y=model)
-    direct = ng.fit(lambda x: model(*x.T), {"mass": (0.5, 1.5), "k": (1, 3)}, tol=1e-7)
+    direct = ng.fit(lambda x: model(*x.T), {"mass": (0.5, 1.5), "k": (1, 3)}, tol=1e-9)
     assert np.array_equal(
         ng.Study.open("study.sqlite").surrogate().coefficients, direct.coefficients
     )

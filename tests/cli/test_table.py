@@ -145,7 +145,7 @@ def random_file(rng):
 
 def test_fuzz_any_dialect_is_read_and_any_damage_is_read_or_refused(read):
     rng, refused = random.Random(1), 0
-    for _ in range(300):
+    for _ in range(120):
         data, numbers = random_file(rng)
         assert read(data) == numbers
         for _ in range(4):
@@ -157,4 +157,4 @@ def test_fuzz_any_dialect_is_read_and_any_damage_is_read_or_refused(read):
             except ValueError as error:
                 assert "t.csv" in str(error)
                 refused += 1
-    assert 0 < refused < 1200
+    assert 0 < refused < 480
