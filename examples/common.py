@@ -35,5 +35,6 @@ def save(figure: Figure, path: Path) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     for ax in figure.axes:
         ax.minorticks_off()
+        ax.set_visible(ax.has_data())  # a quick form leaves some panels empty
     figure.savefig(path, dpi=90)
     print(f"wrote {path}")

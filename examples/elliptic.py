@@ -44,9 +44,10 @@ def by_level(d, finest, axes):
         surrogates = [ng.interpolate(solver, grid) for grid in grids]
         moments = np.array([[s.mean(), s.variance()] for s in surrogates])
         errors = np.abs(moments[:-1] - moments[-1]).max(axis=2)
+        style = ["-", "--", ":"][basis.P - 1]
         for ax, error in zip(axes, errors.T, strict=False):
-            ax.semilogy(error, marker="o", markersize=3, label=name)
-        axes[2].plot(solver.x, moments[3, 1], linestyle=["-", "--", ":"][basis.P - 1])
+            ax.semilogy(error, style, marker="o", markersize=3, label=name)
+        axes[2].plot(solver.x, moments[3, 1], style)
     axes[0].set(xlabel="level N", xticks=range(finest), title=f"d = {d}: error of the mean")
     axes[1].set(xlabel="level N", xticks=range(finest), title="error of the variance")
     axes[2].set(xlabel="x", title="variance at level 3")
