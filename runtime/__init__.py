@@ -3,6 +3,7 @@
 Start with `fit`, or with `Grid.sparse` and `interpolate`.
 """
 
+from . import plot
 from ._basis import Basis, basis
 from ._domain import Domain
 from ._fit import fit, interpolate
@@ -21,7 +22,6 @@ __all__ = [
     "Domain",
     "Estimate",
     "Failure",
-    "Failure",
     "Grid",
     "ModelError",
     "Report",
@@ -32,4 +32,5 @@ __all__ = [
     "fit",
     "interpolate",
     "load",
+    "plot",
 ]

@@ -7,7 +7,7 @@ import numpy as np
 from ._checks import Floats
 from ._evaluation import Evaluation
 from ._growth import Growth
-from ._index import anchor_of
+from ._index import Index, anchor_of
 
 _NOISE_SITES = 12
 _NOISE_STEP = 2.0**-13
@@ -36,7 +36,7 @@ class Audit:
         self._add((((self._bits.random_raw(n * d) >> 12) + 0.5) * 2.0**-52).reshape(n, d))
 
     def probe_directions(self, check: int) -> None:
-        """Ask for the d runs that `shares` needs."""
+        """Ask for the d runs that `odds` needs."""
         domain = self._growth.domain
         low, high = domain._box
         points = np.tile(self.points[check], (domain.d, 1))
@@ -56,25 +56,34 @@ class Audit:
 
     def absorb(self, values: Floats) -> None:
         """Take the pending points' values, and compare all with the current surrogate."""
-        growth = self._growth
         self._values = (
             np.concatenate([self._values, values]) if len(self._values) else values.copy()
         )
-        surrogate = Evaluation(growth.domain, growth.index, growth.coefficients)
-        self.residuals = self._values - surrogate.in_box(growth.domain._unit_to_box(self.points))
+        self.residuals = self._compare(self._growth.index, self._growth.coefficients)
 
     def error(self) -> Floats:
-        """The RMS residual of each output at the checks."""
-        known = self.residuals[self.checks[self.checks < len(self.residuals)]]
-        rms: Floats = np.hypot.reduce(known, axis=0, initial=0) / np.sqrt(max(len(known), 1))
-        return rms
+        """The RMS residual of each output at the checks, raised where a few of them decide it."""
+        return self._bound(self.residuals)
 
-    def shares(self, check: int, output: int) -> Floats:
-        """How much of the residual at a probed check depends on each direction, from 0 to 1."""
-        residual, start = self.residuals[check, output], self.probed[check]
-        moved = self.residuals[start : start + self._growth.domain.d, output]
-        shares: Floats = np.clip(np.abs(1 - moved / residual), 1e-6, 1)
-        return shares
+    def error_of(self, index: Index, coefficients: Floats) -> Floats:
+        """The same for another surrogate."""
+        return self._bound(self._compare(index, coefficients))
+
+    def rounding(self) -> Floats:
+        """The error of each output that rounding alone can explain."""
+        return 100 * np.finfo(float).eps * self._rms(self._values)
+
+    def odds(self, check: int, output: int) -> Floats:
+        """How strongly a probed check suggests each direction, per run that it would cost."""
+        start = self.probed[check]
+        kept = (
+            self.residuals[start : start + self._growth.domain.d, output]
+            / self.residuals[check, output]
+        )
+        # A residual that vanishes on an anchor plane is made only of elements with that direction.
+        return np.where(
+            np.abs(kept) < 1e-3, 2, np.clip(np.abs(1 - kept), 1e-6, 1) / self._growth.basis.K
+        )
 
     def noise(self) -> Floats:
         """The standard deviation of each output's noise; 0 where it is smooth or not probed.
@@ -97,3 +106,20 @@ class Audit:
         start = len(self.points)
         self.points = np.concatenate([self.points, points])
         return start
+
+    def _compare(self, index: Index, coefficients: Floats) -> Floats:
+        domain = self._growth.domain
+        points = domain._unit_to_box(self.points[: len(self._values)])
+        return self._values - Evaluation(domain, index, coefficients).in_box(points)
+
+    def _bound(self, residuals: Floats) -> Floats:
+        """The RMS plus one standard error."""
+        rms = self._rms(residuals)
+        scaled = residuals[self.checks[self.checks < len(residuals)]] / np.where(rms > 0, rms, 1)
+        bound: Floats = rms * (1 + np.sqrt((scaled**4).sum(axis=0)) / max(2 * len(scaled), 1))
+        return bound
+
+    def _rms(self, rows: Floats) -> Floats:
+        known = rows[self.checks[self.checks < len(rows)]]
+        rms: Floats = np.hypot.reduce(known, axis=0, initial=0) / np.sqrt(max(len(known), 1))
+        return rms

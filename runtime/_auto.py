@@ -1,126 +1,174 @@
 """The default strategy: buy the elements that are forecast to remove most error per run.
 
-The order of the runs does not depend on the tolerance, which only says when to stop. So a tighter
-tolerance continues where a looser one ended.
+Random checks off the grid catch what the forecast cannot see. The order of the runs does not depend
+on the tolerance, which only says when to stop, so a tighter one continues where a looser one ended.
 """
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from . import _forecast
 from ._audit import Audit
 from ._checks import Floats
+from ._choice import follow_forecast, surround
+from ._forecast import Forecast
 from ._growth import Growth, Stop
 from ._statistics import variance_parts
 
-T = dict(q=0.5, gamma=0.2, delta=0.1, first=0.25, own=1.0, boost=1.0, top=1.0, inherit=1.0, smin=0.3, wprior=1.0, emax=0,
-         kappa=1.0, cover=0.7, grow=0.12, hunt=3.0, fast=1.0, slack=1.0)
-LOG = []
-
-_ROUNDING = 16 * float(np.finfo(float).eps)
 _LEAST_ROUND = 32
+"""Runs in a round, so that several workers have something to do."""
+_LEAST_CHECKS = 8
+_HUNTED = 8
+_UNEXPLAINED = 4
+"""Checks that show this many times the forecast error have found something that it missed."""
+
+
+class _Round(NamedTuple):
+    runs: int
+    elements: int
+    error: Floats
 
 
 class Auto:
-    """Each round is judged by a forecast from the surpluses, and by checks off the grid."""
+    """Errors are compared in `unit`s: each output's own spread under rtol, and 1 under tol."""
 
     def __init__(self, growth: Growth, tol: float, rtol: float, budget: int, seed: int) -> None:
         self._growth, self._tol, self._rtol, self._budget = growth, tol, rtol, budget
         self._audit = Audit(growth, seed)
-        self._past: list[tuple[int, int, Floats]] = []
-        self.error = float("nan")
+        self._past: list[_Round] = []
+        self.error = math.nan
 
     def start(self) -> Floats:
-        growth = self._growth
+        """The first round: level 0 along each axis, and the checks."""
         self._top_up_checks()
-        growth.tree.add_all_children(np.zeros(1, np.int32), growth.caps, self._limit())
+        self._growth.tree.add_all_children(np.zeros(1, np.int32), self._growth.caps, self._limit())
         return self._audit.pending()
 
     def step(self, off_grid: Floats) -> Floats | Stop:
-        growth, audit, tree = self._growth, self._audit, self._growth.tree
+        """Judge the round, then add elements and return new points off the grid, or stop."""
+        growth, audit = self._growth, self._audit
         audit.absorb(off_grid)
-        runs, measured = self._runs(), audit.error()
-        rounding = _ROUNDING * np.abs(growth.values[: 1 + growth.domain.d * growth.basis.K]).max(axis=0)
-        if self._rtol:
-            spread = np.maximum(np.sqrt(variance_parts(growth.index, growth.coefficients).sum(axis=0)), measured)
-            unit, level = np.maximum(spread, self._tol / self._rtol), self._rtol
-            target = np.maximum(level * unit, 8 * rounding)
-            unit = np.where(unit > 0, unit, 1)
-        else:
-            unit, level = np.ones_like(measured), self._tol
-            target = level * unit
+        runs, measured, rounding = self._runs(), audit.error(), audit.rounding()
+        unit, level = self._units(measured)
         norms = growth.norms(2.0)
-        norms = (np.where(norms > rounding / 16, norms, 0) / unit).max(axis=1)
-        scale = norms[1:].max(initial=0) or 1.0
-        e, j, side, gain, cost, open_, blocked = _forecast.forecast(
-            tree, norms / scale, growth.caps, T["fast"] * 2.0 ** -(growth.basis.K + 1.5), np.array(list(T.values()), float)
+        norms[0] = 0
+        norms[norms <= rounding / 100] = 0
+        varying, norms = norms.any(axis=0), (norms / unit).max(axis=1, initial=0)
+        scale = float(norms.max())
+        forecast = Forecast(
+            growth.tree, norms / (scale or 1), growth.caps, 2 ** -(growth.basis.K + 1.5)
         )
-        open_, blocked = open_ * scale * T["kappa"], blocked * scale * T["kappa"]
-        forecast = math.hypot(open_, blocked)
-        self.error = float(np.maximum(measured, forecast * unit).max())
-        self._past.append((runs, tree.count, measured))
-        LOG.append((runs, forecast, measured.max(), growth.index, growth.coefficients))
-        if forecast <= level and (measured <= target).all() and len(audit.checks) >= 5:
-            return Stop(True, "tolerance: the forecast and the checks are both within it")
+        ahead, capped = scale * math.hypot(forecast.open, forecast.capped), scale * forecast.capped
+
+        error = np.maximum(measured, ahead * unit * varying)
+        target = np.maximum(level * unit, rounding if self._rtol else 0)
+        self.error = float(error.max(initial=0)) if len(audit.checks) else math.nan
+        self._past.append(_Round(runs, growth.known, error))
+        if (error <= target).all() and len(audit.checks) >= _LEAST_CHECKS:
+            return Stop(True, "tolerance: the forecast error and the checks are both within it")
+        unexplained = np.where(measured > rounding, measured / unit, 0)
+        missed = unexplained.max(initial=0) > _UNEXPLAINED * ahead
+        if capped > max(level, 0.95 * ahead) and not missed:
+            return self._give_up(self._at_cap(), unit)
+        if reason := self._hopeless(error, target, rounding):
+            return self._give_up(reason, unit)
+
         self._top_up_checks()
-        size = tree.size
-        most = max(_LEAST_ROUND, int(T["grow"] * size))
-        relative = np.where(measured > 8 * rounding, measured / unit, 0)
-        if relative.max() > T["hunt"] * forecast:
-            self._hunt(int(relative.argmax()), most // 2 if len(gain) else most)
-            most = most // 2
-        if len(gain):
-            priority = gain**2 / cost
-            keep = min(len(gain), 8 * most)
-            order = np.argpartition(-priority, keep - 1)[:keep]
-            order = order[np.lexsort((order, -priority[order]))]
-            children = np.stack([e[order], j[order], side[order]], axis=1)
-            squares = gain[order] ** 2
-            covered = np.searchsorted(np.cumsum(squares), T["cover"] * (gain**2).sum())
-            spend = np.cumsum(cost[order])
-            amount = int(np.clip(spend[min(covered, keep - 1)], min(most, max(_LEAST_ROUND, size // 50)), most))
-            want = tree.size + amount
-            n = min(np.searchsorted(spend, amount) + 1, keep)
-            while tree.size < want:
-                tree.add_children(children[:n], squares[:n] / priority[order[n - 1]] * 1.001 * T["slack"] if n < keep else np.full(n, np.inf), want, self._limit())
-                if n == keep:
-                    break
-                n = min(keep, n + n // 2 + 1)
-        if self._runs() == runs:
-            return Stop(False, "budget: spent")
-        return audit.pending()
+        size = growth.tree.size
+        # Larger steps once runs are evidently cheap: each round costs a pass over the grid.
+        most = max(_LEAST_ROUND, size // (8 if size < 50_000 else 4))
+        if missed:
+            self._hunt(int(unexplained.argmax()), max(most // 5, _LEAST_ROUND // 2), most)
+            most //= 4
+        follow_forecast(growth, forecast, max(_LEAST_ROUND, most // 5), most, self._limit())
+        if self._runs() > runs:
+            return audit.pending()
+        if (
+            self._budget - runs <= size * max(growth.basis.K, 1)
+            or len(audit.checks) < _LEAST_CHECKS
+        ):
+            return self._give_up(f"budget: max_runs={self._budget} ran out", unit)
+        return self._give_up(self._at_cap(), unit)
+
+    def _units(self, measured: Floats) -> tuple[Floats, float]:
+        """The unit of each output, and the tolerance in those units."""
+        if not self._rtol:
+            return np.ones_like(measured), self._tol
+        variance = variance_parts(self._growth.index, self._growth.coefficients).sum(axis=0)
+        spread = np.maximum(np.sqrt(variance), measured)
+        return np.maximum(spread, max(self._tol / self._rtol, 1e-290)), self._rtol
+
+    def _hopeless(self, error: Floats, target: Floats, rounding: Floats) -> str:
+        """Why more runs cannot reach the target, if that is plain."""
+        failing, runs = error > target, self._runs()
+        if not failing.any():
+            return ""
+        if (error <= rounding)[failing].all():
+            return "rounding: the tolerance is below the rounding error of the model's values"
+
+        def gained(factor: int, share: float) -> bool:
+            """Whether a failing output's error fell to this share while the runs grew by a factor."""
+            before = [past.error for past in self._past if past.runs * factor <= runs]
+            since = [past.error for past in self._past[len(before) :]]
+            return not before or bool((np.min(since, axis=0) < share * before[-1])[failing].any())
+
+        if runs >= 200 and not gained(2, 0.7):
+            self._audit.probe_noise(self._budget - runs)
+            noise = self._audit.noise()
+            if ((noise > target / 2) & (error < 50 * noise))[failing].all():
+                return f"noise: the model scatters by about {noise[failing].max():.1e}, which is too much for the tolerance"
+        if runs >= 30_000 and not gained(64, 0.8):
+            return "stalled: the error no longer falls; the model may be noisy or singular"
+        return ""
+
+    def _at_cap(self) -> str:
+        return (
+            f"level cap: the error is in cells finer than max_level={self._growth.caps.min()} "
+            "allows, as at a singularity or a jump"
+        )
+
+    def _give_up(self, reason: str, unit: Floats) -> Stop:
+        """Stop at the best round, if the checks agree that it was clearly better than the last."""
+        growth, audit = self._growth, self._audit
+
+        def worst(error: Floats) -> float:
+            return float((error / unit).max(initial=0))
+
+        best, last = min(self._past, key=lambda past: worst(past.error)), self._past[-1]
+        if worst(best.error) < 0.8 * worst(last.error):
+            earlier = growth.interpolant(best.elements)
+            error = np.maximum(best.error, audit.error_of(*earlier))
+            if worst(error) < 0.8 * worst(audit.error()):
+                growth.index, growth.coefficients = earlier
+                self.error = float(error.max())
+        return Stop(False, f"{reason}; the estimated error is {self.error:.1e}")
+
+    def _hunt(self, output: int, least: int, most: int) -> None:
+        """Refine around the worst checks. Among many directions, first probe which of them matter."""
+        audit, d = self._audit, self._growth.domain.d
+        size = np.abs(audit.residuals[:, output])
+        checks = audit.checks[audit.checks < len(size)]
+        checks = checks[np.argsort(-size[checks], kind="stable")[:_HUNTED]]
+        worst, odds = int(checks[0]), np.full(d, 1 / self._growth.basis.K)
+        if d > 2:
+            probed = max(audit.probed, key=lambda k: size[k], default=None)
+            if probed is not None and size[probed] >= size[worst] / 3:
+                checks, odds = np.union1d(checks, probed), audit.odds(probed, output)
+            elif self._runs() + d <= self._budget:
+                return audit.probe_directions(worst)
+        sizes = (size[checks] / size[worst]) ** 2
+        surround(self._growth, audit.points[checks], sizes, odds, least, most, self._limit())
+
+    def _top_up_checks(self) -> None:
+        runs = self._runs()
+        wanted = min(max(64, int(2 * math.sqrt(runs))), 1024, self._budget // 4)
+        self._audit.add_checks(max(0, min(wanted - len(self._audit.checks), self._budget - runs)))
 
     def _runs(self) -> int:
         return self._growth.tree.size + len(self._audit.points)
 
     def _limit(self) -> int:
         return self._budget - len(self._audit.points)
-
-    def _top_up_checks(self) -> None:
-        wanted = min(max(64, int(2 * math.sqrt(self._runs()))), 1024, self._budget // 4)
-        self._audit.add_checks(max(0, min(wanted - len(self._audit.checks), self._budget - self._runs())))
-
-    def _hunt(self, output: int, amount: int) -> None:
-        growth, audit, d = self._growth, self._audit, self._growth.domain.d
-        checks = audit.checks[audit.checks < len(audit.residuals)]
-        size = np.abs(audit.residuals[:, output])
-        worst = int(checks[size[checks].argmax()])
-        shares = np.ones(d)
-        if d > 3:
-            probed = max(audit.probed, key=lambda check: size[check], default=None)
-            if probed is None or size[probed] < size[worst] / 3:
-                if self._runs() + d <= self._budget:
-                    audit.probe_directions(worst)
-                return
-            worst, shares = probed, audit.shares(probed, output)
-        point, decay = audit.points[worst], 0.5
-        held, weight, levels = growth.tree.around(growth.known, point, shares / growth.basis.K, decay)
-        priority = weight[:, None] * np.where(levels < 0, shares / growth.basis.K, decay) * (levels < growth.caps)
-        order = np.argsort(-priority, axis=None, kind="stable")[: np.count_nonzero(priority)]
-        row, direction = np.divmod(order, d)
-        side = (point[direction] * 2.0 ** levels[row, direction]).astype(np.int64) & 1
-        children = np.stack([held[row], direction, side], axis=1).astype(np.int32)
-        growth.tree.add_children(children, np.full(len(order), np.inf), growth.tree.size + amount, self._limit())

@@ -20,8 +20,12 @@ _DEFAULT_RUNS = 100_000
 """The budget with no tolerance given."""
 _SAFETY_RUNS = 1_000_000
 """The budget with one, so that a tolerance out of reach still ends."""
-_QUARTIC_UP_TO = 6
-"""In more dimensions the default is quadratic: an interaction of k inputs costs P^k runs."""
+
+
+def _default_degree(domain: Domain) -> int:
+    """Quartic, unless its larger blocks would be wasted on weak interactions or singular tails."""
+    tails = any(random.tails.any() for random in domain._random.values())
+    return 2 if domain.d > 5 or tails else 4
 
 
 class Engine:
@@ -44,7 +48,7 @@ class Engine:
         seed: int = 0,
     ) -> None:
         self.domain = Domain(domain)
-        self.basis = resolve(basis, 4 if self.domain.d <= _QUARTIC_UP_TO else 2)
+        self.basis = resolve(basis, _default_degree(self.domain))
         check_pair(self.domain, self.basis)
         tol = None if tol is None else tolerance("tol", tol)
         rtol = None if rtol is None else tolerance("rtol", rtol)

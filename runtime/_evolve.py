@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from . import _blocks
 from ._checks import MAX_SIZE, Floats, require_room
 from ._index import Index, Ints, element_norms, rows_of
 from ._tree import Tree
@@ -33,6 +34,15 @@ def coarsen(index: Index, chosen: Mask) -> Tree:
     tree = Tree(*index.basis._sizes)
     tree.add_keys(renumbered[prefix[keep]], direction[keep], node[keep], True)
     return tree
+
+
+def trim(index: Index, anchored: Floats) -> tuple[Index, Floats]:
+    """The same function without its subtrees of zeros, where there may be many."""
+    if 2 * np.count_nonzero(anchored) >= anchored.size:
+        return index, anchored
+    sums = _blocks.power_sums(anchored.reshape(index.size, -1), index.keys.offsets, False)
+    trimmed = Index(coarsen(index, np.asarray(sums.any(axis=1))), len(index.levels), index.basis)
+    return trimmed, anchored[match(trimmed, index)]
 
 
 def match(index: Index, source: Index) -> Ints:

@@ -1,108 +1,246 @@
-"""Forecast the norm of each element that is one step beyond the grid, before paying for it."""
+"""Forecast the norm of each element one step beyond the grid, before paying for it.
 
-from libc.math cimport sqrt, pow, log, exp, fmin, fmax
+Smooth functions are locally close to products, so a step in one direction changes an element's
+norm by about the factor that it changed the norms of the element's parents in the other
+directions. The forecast takes a weighted geometric mean of those factors and of a prior. All norms
+here are logarithms. The constants were chosen on a broad set of models; none is delicate.
+"""
+
+cimport cython
+from libc.math cimport exp, expf, log, sqrt
 from libc.stdint cimport int32_t, int64_t
 
 from nestgrid._tree cimport MAX_ACTIVE, Element, Tree, level_of
 
 import numpy as np
 
+cdef enum:
+    OPEN, CAPPED, PRESENT
 
-def forecast(Tree tree, const double[::1] norm, const int32_t[::1] caps, double fastest, const double[::1] p):
-    cdef int64_t count = tree.count, e, parent, link, n = 0, i
-    cdef int d = len(caps), slot, k, j, side, level, depth
-    cdef Element* elements = tree.elements
-    cdef Element* part
-    cdef double q = p[0], gamma = p[1], delta = p[2], first = p[3], own_weight = p[4], boost = p[5], top = p[6], inherit = p[7]
-    cdef float[:, ::1] A = np.zeros((count, d), np.float32)
-    cdef float[::1] B = np.zeros(tree.links + 1, np.float32)
-    cdef int32_t[:, ::1] child = np.zeros((count, d), np.int32)
-    cdef int32_t[::1] child2 = np.zeros(tree.links + 1, np.int32)
-    cdef double[::1] M = np.array(norm), expect = np.full(count, np.inf), weight = np.zeros(d)
-    cdef int[::1] slot_of = np.full(d, -1, np.int32)
-    cdef int[MAX_ACTIVE] levels
-    cdef double total = 0, seen = 0, product = 0, prior, acc, w, r, a, guess, dl, open_sum = 0, blocked = 0, ww
-    cdef int32_t c, cc
-    out_e = np.empty(count * d + tree.links, np.int32); out_d = np.empty_like(out_e); out_s = np.empty_like(out_e)
-    out_g = np.empty(len(out_e)); out_c = np.empty(len(out_e))
-    cdef int32_t[::1] oe = out_e, od = out_d, os = out_s
-    cdef double[::1] og = out_g, oc = out_c
-    for e in range(1, count):
-        part = elements + e
-        total += norm[e] ** 2
-        for slot in range(elements[e].depth - 1, -1, -1):
-            parent = tree.parents[elements[e].first + slot]
-            weight[part.direction] += norm[e] ** 2
-            if part.node > 1 and part.node & 1:
-                child2[elements[parent].first + slot] = e
-            else:
-                child[parent, part.direction] = e
-            part = elements + part.prefix
-        if elements[e].depth == 2 and elements[e].node == 0 and elements[elements[e].prefix].node == 0:
-            seen += norm[e] ** 2
-            product += (norm[tree.parents[elements[e].first]] * norm[tree.parents[elements[e].first + 1]]) ** 2
-    total = sqrt(total)
-    M[0] = total if product == 0 else fmax(total * p[8], sqrt(product / (seen + 1e-60)))
-    for j in range(d):
-        weight[j] = fmin(sqrt(weight[j]) / (M[0] + 1e-60), 1) * p[9]
-        A[0, j] = norm[child[0, j]] if child[0, j] else total
-        if not child[0, j]:
-            oe[n], od[n], os[n], og[n], oc[n] = 0, j, 0, total + 1e-30, tree.coarse
-            open_sum += total * total / d
-            n += 1
-    for e in range(1, count):
-        depth = elements[e].depth
-        if norm[e] > 0 and expect[e] < 1e300:
-            M[e] = fmax(norm[e], gamma * expect[e])
-        part = elements + e
+cdef enum:
+    KINDS = 2 * MAX_ACTIVE + 2
+
+cdef union Child:
+    float guess  # while it is open or capped
+    int32_t element  # once it is present
+
+cdef float NOTHING = -200
+cdef float FIRST_STEP = log(0.15)  # the prior factor from level 0 to level 1
+cdef float DAMPING = log(0.7)  # deeper, the prior repeats the last factor times this, at most this
+# The least that a parent's factor counts as, relative to the prior, so that one cannot veto a child.
+cdef float LEAST_DEEPER = log(1e-4), LEAST_NEW_DIRECTION = log(1e-8)
+cdef float PRIOR_WEIGHT = 0.07
+cdef float FORECAST_WEIGHT = 0.3  # of a parent whose own child is only forecast
+cdef float SMALL_PARENT = 0.1  # a parent this small beside the element gets half its weight
+cdef float SURPRISE = 10  # an element this far above its forecast shows that no product is near
+
+
+cdef inline int kind_of(int depth, bint coarse) noexcept:
+    """Elements are of one kind if they have as many active directions, all at level 0 or not."""
+    return 2 * depth + coarse
+
+
+@cython.final
+cdef class Forecast:
+    """The forecasts for a tree whose elements have these norms.
+
+    A step is a column: the direction, or d plus the slot for the right child in an active direction.
+    `fastest` is the factor per level of a smooth function.
+    """
+
+    cdef Tree tree
+    cdef int d
+    cdef const int32_t[::1] caps
+    cdef float fastest
+    cdef float[::1] size, expected, doubt, importance
+    cdef float[:, ::1] children
+    cdef unsigned char[:, ::1] state
+    cdef unsigned char[::1] coarse  # whether all of an element's levels are 0
+    cdef int32_t[::1] slot_of
+    cdef double[2][KINDS] squares
+    cdef float[KINDS] correction
+    cdef readonly double open, capped  # the root sum of squares within the level caps, and beyond
+
+    def __cinit__(self, Tree tree, const double[::1] norms, const int32_t[::1] caps, double fastest):
+        cdef int64_t e
+        cdef int deepest = 0
+        self.tree, self.d, self.caps, self.fastest = tree, len(caps), caps, log(fastest)
+        self.size = np.maximum(np.log(np.maximum(norms, 1e-300)), NOTHING).astype(np.float32)
+        self.expected = np.full(tree.count, NOTHING, np.float32)
+        self.doubt = np.zeros(tree.count, np.float32)
+        self.coarse = np.ones(tree.count, np.uint8)
+        self.slot_of = np.full(self.d, -1, np.int32)
+        for e in range(tree.count):
+            deepest = max(deepest, tree.elements[e].depth)
+        self.children = np.full((tree.count, self.d + deepest), NOTHING, np.float32)
+        self.state = np.zeros((tree.count, self.d + deepest), np.uint8)
+        self.observe(norms)
+        for e in range(1, tree.count):
+            self.extrapolate(e)
+        self.calibrate()
+        self.open, self.capped = sqrt(self.open), sqrt(self.capped)
+
+    cdef inline Child* child(self, int64_t e, int column) noexcept:
+        return <Child*>&self.children[e, column]
+
+    cdef observe(self, const double[::1] norms):
+        """Enter the children that are present, and learn how strongly directions interact."""
+        cdef Tree tree = self.tree
+        cdef Element* part
+        cdef int32_t* parents
+        cdef int64_t e
+        cdef int slot, column
+        cdef double total = 0, pairs = 1e-200, products = 0, scale
+        cdef double[::1] energy = np.zeros(self.d)
+        for e in range(1, tree.count):
+            part, parents = tree.elements + e, tree.parents + tree.elements[e].first
+            total += norms[e] ** 2
+            self.coarse[e] = self.coarse[part.prefix] and part.node == 0
+            if part.depth == 2 and self.coarse[e]:
+                pairs += norms[e] ** 2
+                products += (norms[parents[0]] * norms[parents[1]]) ** 2
+            for slot in range(part.depth - 1, -1, -1):
+                column = self.d + slot if part.node > 1 and part.node & 1 else part.direction
+                self.child(parents[slot], column).element, self.state[parents[slot], column] = e, PRESENT
+                energy[part.direction] += norms[e] ** 2
+                part = tree.elements + part.prefix
+        # The root's value says nothing, since adding a constant changes it. The size that explains
+        # the pairs seen so far stands in for it.
+        total = sqrt(total) + 1e-80
+        scale = max(0.3 * total, sqrt(products / pairs)) if products else total
+        self.size[0] = log(scale)
+        self.importance = np.log(0.5 * np.clip(np.sqrt(energy) / scale, 1e-30, 1)).astype(np.float32)
+        for column in range(self.d):
+            if self.state[0, column] == OPEN:
+                self.child(0, column).guess = log(total)
+                self.open += total * total / self.d
+
+    cdef void extrapolate(self, int64_t e) noexcept:
+        """Forecast the children of an element whose parents are done."""
+        cdef Element* elements = self.tree.elements
+        cdef Element* part = elements + e
+        cdef int32_t* parents = self.tree.parents + part.first
+        cdef int depth = part.depth, slot, level, direction, side, k, column, source, kind
+        cdef int[MAX_ACTIVE] levels
+        cdef float[MAX_ACTIVE] trust
+        cdef float size = self.size[e], prior, least, total, weights, weight, factor, guess, doubt = 0
+        cdef Child* child
+        if size == NOTHING:
+            return
         for slot in range(depth - 1, -1, -1):
-            slot_of[part.direction], levels[slot] = slot, level_of(part.node)
+            self.slot_of[part.direction], levels[slot] = slot, level_of(part.node)
+            trust[slot] = 1 / (1 + SMALL_PARENT * expf(min(size - self.size[parents[slot]], 50)))
+            doubt = max(doubt, self.doubt[parents[slot]] / 2)
             part = elements + part.prefix
-        dl = delta * M[e] + 1e-60
-        for j in range(d):
-            slot = slot_of[j]
-            slot_of[j] = -1
+        # Along a curved kink or front, parents say little. There the prior is a floor.
+        if depth > 1:
+            doubt = max(doubt, 1 - SURPRISE * expf(min(self.expected[e] - size, 0)))
+        self.doubt[e] = doubt
+        doubt = log(doubt) + DAMPING if doubt > 0 else NOTHING
+
+        for direction in range(self.d):
+            slot, self.slot_of[direction] = self.slot_of[direction], -1
             level = levels[slot] if slot >= 0 else -1
-            if level < 0:
-                prior = weight[j]
-            elif level == 0:
-                prior = first
+            if level > 0:
+                prior = min(max(size - self.size[parents[slot]] + DAMPING, self.fastest), DAMPING)
             else:
-                prior = fmin(fmax(M[e] / (M[tree.parents[elements[e].first + slot]] + 1e-60) * boost, fastest), 0.7)
+                prior = FIRST_STEP if level == 0 else self.importance[direction]
+            least = prior + (LEAST_DEEPER if level >= 0 else LEAST_NEW_DIRECTION)
+            kind = kind_of(depth + (level < 0), self.coarse[e] and level < 0)
             for side in range(2 if level > 0 else 1):
-                acc = w = 0
-                if level > 0 or (depth == 1 and level == 0):
-                    w = own_weight
-                    acc = w * pow(prior, q)
+                total, weights = PRIOR_WEIGHT * prior, PRIOR_WEIGHT
                 for k in range(depth):
-                    if k == slot:
-                        continue
-                    parent = tree.parents[elements[e].first + k]
-                    if side:
-                        link = elements[parent].first + slot - (elements[parent].depth < depth and k < slot)
-                        a, cc = B[link], child2[link]
-                    else:
-                        a, cc = A[parent, j], child[parent, j]
-                    ww = 1 if cc else inherit
-                    acc += ww * pow(fmin((a + prior * dl) / (M[parent] + dl), top) + 1e-30, q)
-                    w += ww
-                r = pow(acc / w, 1 / q)
-                guess = M[e] * r
-                c = child2[elements[e].first + slot] if side else child[e, j]
-                if c:
-                    a = norm[c]
-                    expect[c] = fmin(expect[c], norm[e] * r) if p[10] == 0 or expect[c] > 1e300 else fmax(expect[c], norm[e] * r)
-                else:
-                    a = guess
-                    if level >= caps[j]:
-                        blocked += guess * guess / (depth + (level < 0))
-                    elif guess > 0:
-                        open_sum += guess * guess / (depth + (level < 0))
-                        oe[n], od[n], os[n], og[n] = e, j, side, guess
-                        oc[n] = elements[e].block * (tree.coarse if level < 0 else <double>tree.fine / tree.coarse if level == 0 else 1)
-                        n += 1
-                if side:
-                    B[elements[e].first + slot] = a
-                else:
-                    A[e, j] = a
-    return out_e[:n], out_d[:n], out_s[:n], out_g[:n], out_c[:n], sqrt(open_sum), sqrt(blocked)
+                    if k != slot:
+                        source = self.d + slot - (k < slot and levels[k] == 0) if side else direction
+                        child = self.child(parents[k], source)
+                        if self.state[parents[k], source] == PRESENT:
+                            weight, factor = trust[k], self.size[child.element]
+                        else:
+                            weight, factor = trust[k] * FORECAST_WEIGHT, child.guess
+                        total += weight * min(max(factor - self.size[parents[k]], least), 0)
+                        weights += weight
+                column, guess = self.d + slot if side else direction, size + total / weights
+                child = self.child(e, column)
+                if self.state[e, column] == PRESENT:
+                    self.expected[child.element] = max(self.expected[child.element], guess)
+                    continue
+                if level >= 0:
+                    guess = max(guess, size + prior + doubt)
+                if depth == 1 and level > 0:
+                    # A surplus on an axis may be small by accident, and much hangs on it.
+                    guess = max(guess, self.size[parents[0]] + 2 * self.fastest + DAMPING)
+                child.guess = guess
+                if level >= self.caps[direction]:
+                    self.state[e, column] = CAPPED
+                # Each of a child's parents forecasts it. Doubt also means children that none does.
+                self.squares[self.state[e, column]][kind] += exp(2 * guess) * (1 + 8 * self.doubt[e]) / (depth + (level < 0))
+
+    cdef void calibrate(self) noexcept:
+        """Scale down each kind of forecast by how far its past ones overshot.
+
+        This is how a model with no triple interactions, say, avoids paying for them all.
+        """
+        cdef double[KINDS] ratios, seen
+        cdef int64_t e
+        cdef int kind
+        for kind in range(KINDS):
+            ratios[kind] = seen[kind] = 0
+        for e in range(1, self.tree.count):
+            if self.expected[e] > NOTHING and self.tree.elements[e].depth > 1:
+                kind = kind_of(self.tree.elements[e].depth, self.coarse[e])
+                ratios[kind] += expf(min(self.size[e] - self.expected[e], 1))
+                seen[kind] += 1
+        for kind in range(KINDS):
+            self.correction[kind] = log(min(4 * ratios[kind] / max(seen[kind], 1) + 0.5 ** min(seen[kind], 100), 1))
+            self.open += self.squares[<int>OPEN][kind] * exp(2 * self.correction[kind])
+            self.capped += self.squares[<int>CAPPED][kind] * exp(2 * self.correction[kind])
+
+    def best(self, int64_t count):
+        """About `count` of the open children with the most squared norm per run, or more, unsorted.
+
+        Returns (element, direction, side), the forecast norm and the runs of each.
+        """
+        cdef int64_t[::1] histogram = np.zeros(8 * 2 * <int>-NOTHING + 1, np.int64)
+        cdef int lowest = len(histogram) - 1
+        cdef int64_t found = 0
+        self.scan(histogram, 0, None, None)
+        while lowest > 1 and found < count:
+            lowest -= 1
+            found += histogram[lowest]
+        children, facts = np.empty((found, 3), np.int32), np.empty((2, found))
+        self.scan(histogram, lowest, children, facts)
+        return children, facts[0], facts[1]
+
+    cdef void scan(self, int64_t[::1] histogram, int lowest, int32_t[:, ::1] children, double[:, ::1] facts) noexcept:
+        """Count the open children by priority or, given a lowest bin, list those from it up."""
+        cdef Tree tree = self.tree
+        cdef Element* part
+        cdef int[MAX_ACTIVE] directions
+        cdef double[3] growth = [tree.coarse, <double>tree.fine / tree.coarse, 1]
+        cdef float[3] log_growth = [log(growth[0]), log(growth[1]), 0]
+        cdef int64_t e, n = 0
+        cdef int column, slot, step, place
+        cdef float log_block, guess
+        for e in range(self.state.shape[0]):  # the tree may have grown since
+            part, log_block = tree.elements + e, log(tree.elements[e].block)
+            for slot in range(part.depth - 1, -1, -1):
+                directions[slot], self.slot_of[part.direction] = part.direction, part.node > 0
+                part = tree.elements + part.prefix
+            for column in range(self.d + tree.elements[e].depth):
+                step = 2  # 0 to level 0, 1 to level 1, 2 deeper
+                if column < self.d:
+                    step, self.slot_of[column] = self.slot_of[column] + 1, -1
+                if self.state[e, column] != OPEN or self.child(e, column).guess <= NOTHING:
+                    continue
+                guess = self.child(e, column).guess + self.correction[
+                    kind_of(tree.elements[e].depth + (step == 0), self.coarse[e] and step == 0)
+                ]
+                place = <int>(4 * (2 * guess - log_block - log_growth[step] - 2 * NOTHING))
+                place = min(max(place, 1), histogram.shape[0] - 2)
+                if not lowest:
+                    histogram[place] += 1
+                elif place >= lowest:
+                    children[n, 0], children[n, 2] = e, column >= self.d
+                    children[n, 1] = column if column < self.d else directions[column - self.d]
+                    facts[0, n], facts[1, n] = exp(guess), tree.elements[e].block * growth[step]
+                    n += 1

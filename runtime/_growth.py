@@ -52,13 +52,18 @@ class Growth:
             values = values * self._stretch[:, None]
         if len(values):
             self.values = np.concatenate([self.values, values]) if self.known else values.copy()
-            self._interpolate()
+            self.known = self.tree.count
+            self.index, self.coefficients = self.interpolant(self.known)
 
-    def rewind(self, count: int) -> None:
-        """Go back to the first elements alone."""
+    def interpolant(self, count: int) -> tuple[Index, Floats]:
+        """Drop all but the first elements from the tree, and interpolate on those."""
         self.tree.truncate(count)
-        self.values = self.values[: self.tree.size]
-        self._interpolate()
+        index = Index(self.tree, self.domain.d, self.basis)
+        coefficients = self.values.take(rows_of(self.tree.keys()[3], index.order), axis=0)
+        index.sweep("to_coefficients", coefficients)
+        if not np.isfinite(coefficients).all():
+            raise OverflowError("the coefficients overflow; scale the model's outputs down")
+        return index, coefficients
 
     def norms(self, norm: float) -> Floats:
         """[element of `tree`, output]: the paper's criteria."""
@@ -66,11 +71,3 @@ class Growth:
         norms = np.empty_like(ordered)
         norms[self.index.order] = ordered
         return norms
-
-    def _interpolate(self) -> None:
-        index = Index(self.tree, self.domain.d, self.basis)
-        coefficients = self.values.take(rows_of(self.tree.keys()[3], index.order), axis=0)
-        index.sweep("to_coefficients", coefficients)
-        if not np.isfinite(coefficients).all():
-            raise OverflowError("the coefficients overflow; scale the model's outputs down")
-        self.index, self.coefficients, self.known = index, coefficients, self.tree.count

@@ -16,6 +16,7 @@ from ._basis import Basis
 from ._checks import MAX_SIZE, Floats, norm_order, real, require_room, tolerance, whole
 from ._domain import Domain
 from ._evaluation import Evaluation
+from ._evolve import trim
 from ._grid import Grid, frozen, restore_grid
 from ._report import Report
 from ._statistics import Estimate, Sobol
@@ -44,7 +45,7 @@ class Surrogate:
         self._anchored = (
             self._coefficients if grid._start < 0 else grid._anchored(self._coefficients)
         )
-        self._evaluation = Evaluation(grid.domain, grid._index, self._anchored)
+        self._evaluation = Evaluation(grid.domain, *trim(grid._index, self._anchored))
 
     @property
     def grid(self) -> Grid:

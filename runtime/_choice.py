@@ -1,0 +1,65 @@
+"""Two ways to choose elements: where the forecast is largest, and around a check that disagrees."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ._checks import Floats
+from ._forecast import Forecast
+from ._growth import Growth
+
+_COVER = 0.6
+"""A round ends early once it holds this share of the forecast squared error."""
+
+
+def follow_forecast(growth: Growth, forecast: Forecast, least: int, most: int, limit: int) -> None:
+    """Add between `least` and `most` runs of the children with most forecast error per run."""
+    tree = growth.tree
+    children, norm, cost = forecast.best(4 * most)
+    if not len(children):
+        return
+    priority = norm**2 / cost
+    order = np.argsort(-priority, kind="stable")
+    children, gain, priority, spent = (
+        children[order],
+        norm[order] ** 2,
+        priority[order],
+        np.cumsum(cost[order]),
+    )
+    enough = min(int(np.searchsorted(np.cumsum(gain), _COVER * gain.sum())), len(gain) - 1)
+    amount = int(np.clip(spent[enough], min(least, most), most))
+    want, n = tree.size + amount, int(np.searchsorted(spent, amount)) + 1
+    # A child waits while its missing ancestors would put it behind the last one considered.
+    while tree.size < want and n < len(gain):
+        tree.add_children(children[:n], 1.001 * gain[:n] / priority[n - 1], want, limit)
+        n += n // 2 + 1
+    tree.add_children(children, np.full(len(gain), np.inf), want, limit)
+
+
+def surround(
+    growth: Growth, points: Floats, sizes: Floats, odds: Floats, least: int, most: int, limit: int
+) -> None:
+    """Add the likeliest missing elements that hold these points of the unit cube.
+
+    An element ranks by its point's size, times the odds of each of its directions, times its
+    volume. Whole classes of about equal rank are added until there are `least` runs.
+    """
+    tree, ranks, children = growth.tree, [], []
+    for point, size in zip(points, sizes, strict=True):
+        held, weight, levels = tree.around(growth.known, point, odds, 0.5)
+        rank = size * weight[:, None] * np.where(levels < 0, odds, 0.5) * (levels < growth.caps)
+        # Nearly every held element is one of these children, so the missing ones come after those.
+        keep = min(rank.size, 8 * len(held) + most)
+        row, direction = np.nonzero(
+            rank >= max(np.partition(rank, -keep, axis=None)[-keep], 1e-300)
+        )
+        side = (point[direction] * 2.0 ** levels[row, direction]).astype(np.int64) & 1
+        children.append(np.stack([held[row], direction, side], axis=1).astype(np.int32))
+        ranks.append(-np.log2(rank[row, direction]))
+    order = np.argsort(np.concatenate(ranks), kind="stable")
+    classes = np.floor(np.concatenate(ranks)[order])
+    start = tree.size
+    for group in np.split(np.concatenate(children)[order], np.flatnonzero(np.diff(classes)) + 1):
+        tree.add_children(group, np.full(len(group), np.inf), start + most, limit)
+        if tree.size >= start + least:
+            return
