@@ -3,7 +3,6 @@
 import time
 import warnings
 
-import numpy as np
 import peers
 from measure import heading, memory, show
 from problems import JUMPS, PROBLEMS, Problem, decay, f1, kink
@@ -20,9 +19,14 @@ def jumps(options):
         error = problem.error(fit)
         note = f"{error:.1e} after {fit.report.runs:,} runs"
         show("discontinuous cubic", error / problem.target, limit=1, note=note)
-        grid = peers.fit_local(problem, 1e-2, np.inf, 3, "localp", "classic")
+        # Refinement at a jump never ends, and each round is slower than the last.
+        grid = peers.local_grid(problem.d, 2, 3, "localp")
+        for _ in range(12):
+            peers.load(grid, problem.model).setSurplusRefinement(1e-2, 0, "classic")
         error = problem.error(peers.scalar(grid))
-        print(f"  Tasmanian's cubic localp: {error:.1e} after {grid.getNumLoaded():,} runs")
+        print(
+            f"  Tasmanian's cubic localp, 12 rounds: {error:.1e} after {grid.getNumLoaded():,} runs"
+        )
 
 
 def wide(options):
