@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence, Sized
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
+from typing import TypeAlias
 
 import jinja2
 import sympy
@@ -15,7 +16,7 @@ from .record import ExactBasis, Node, Norms
 INTERFACE = 1
 """The version of the contract between a kernel module and the runtime."""
 
-Number = sympy.Expr | Fraction | int
+Number: TypeAlias = sympy.Expr | Fraction | int
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,9 @@ _SWEEPS = {
     "to_orthonormal": _Sweep((4, 2, 1), upward=True, fine="NODES"),
     "from_orthonormal": _Sweep((1,), upward=True, fine="NODES"),
 }
+
+_LANES = {8: 32, 4: 32, 1: 1}
+"""For each vector width that evaluation is unrolled for, the points it carries at once."""
 
 
 def template_folder() -> Path:
@@ -62,8 +66,12 @@ def render(basis: ExactBasis, command: str) -> str:
         pattern = pattern if "%" in pattern else pattern + "%d"
         return [pattern % k for k in range(len(nodes))]
 
-    def on_half(table: str, node: int | None) -> str:
-        return "0.0" if node is None else f"{table}[{node}]{_scale(basis.nodes[node].order)}"
+    def on_halves(table: str, pair: tuple[int | None, int | None]) -> str:
+        return " + ".join(
+            f"{half}*{table}[{node}]{_scale(basis.nodes[node].order)}"
+            for half, node in zip(("left", "right"), pair, strict=True)
+            if node is not None
+        )
 
     windows = _windows(basis)
     return environment.get_template("module.pyx.j2").render(
@@ -81,9 +89,9 @@ def render(basis: ExactBasis, command: str) -> str:
         windows=windows,
         window=len(windows),
         sweeps=_SWEEPS,
-        lanes=(32, 1),
+        lanes=_LANES,
         names=names,
-        on_half=on_half,
+        on_halves=on_halves,
     )
 
 
@@ -97,12 +105,12 @@ def _table(
 
 
 def _cofactors(basis: ExactBasis) -> list[tuple[int, Sequence[Number], list[Number], list[str]]]:
-    """For each node: its point, its cofactor, that one's derivative, and the powers they multiply."""
+    """For each node: its point, its cofactor and its derivative, and the powers they multiply."""
     locations = [point.x for point in basis.points]
     rows: list[tuple[int, Sequence[Number], list[Number], list[str]]] = []
     for node, cofactor in zip(basis.nodes, basis.cofactors, strict=True):
         j = locations.index(node.point.x)
-        powers = ["*".join([f"d{j}"] * m) for m in range(len(cofactor))]
+        powers = ["*".join([f"d{j}"] * m) or "one" for m in range(len(cofactor))]
         rows.append((j, cofactor, [m * c for m, c in enumerate(cofactor)][1:], powers))
     return rows
 
@@ -145,7 +153,7 @@ def _linear(row: Iterable[Number], names: Sequence[str], zero: str = "0.0") -> s
     terms = [(factor, name) for factor, name in zip(row, names, strict=False) if factor != 0]
     if not terms:
         return zero
-    text = " + ".join(f"{_round(factor)!r}*{name}".rstrip("*") for factor, name in terms)
+    text = " + ".join(f"{_round(factor)!r}*{name}" for factor, name in terms)
     return f"{text.replace('+ -', '- ')}  # {', '.join(_exact(factor) for factor, _ in terms)}"
 
 

@@ -26,24 +26,31 @@ cdef extern from *:
     """
     #include <stdio.h>
     #include <stdlib.h>
-    /* A hot function has all that it calls inlined, and is compiled once per instruction set.
-       The rest is glue, which is not worth the compiler's time. */
+    /* A hot function has all that it calls inlined, and is compiled for AVX2 too. A wide one is
+       compiled for AVX-512 only. The rest is glue, which is not worth the compiler's time. */
     #if defined(__GNUC__) && !defined(__clang__) && __GNUC__ >= 12
     #pragma GCC optimize("O1")
-    #define NG_WARM __attribute__((flatten, optimize("O3")))
-    #if defined(__x86_64__) && defined(__GLIBC__) && !defined(NESTGRID_CHECKED) && !defined(NESTGRID_NO_DISPATCH)
-    #define NG_CLONES(...) __attribute__((target_clones(__VA_ARGS__, "default")))
+    #define NG_INLINING __attribute__((flatten, optimize("O3")))
+    #if defined(__x86_64__) && defined(__GLIBC__) && !defined(NESTGRID_NO_DISPATCH)
+    #define NG_HOT NG_INLINING __attribute__((target_clones("arch=x86-64-v3", "default")))
+    #define NG_WIDE NG_INLINING __attribute__((target("avx512f,avx512dq,avx512vl,avx512bw,fma")))
+    #define ng_can_go_wide() __builtin_cpu_supports("x86-64-v4")
     #endif
     #else
-    #define NG_WARM __attribute__((flatten))
+    #define NG_INLINING __attribute__((flatten))
     #endif
-    #ifndef NG_CLONES
-    #define NG_CLONES(...)
+    #ifndef NG_HOT
+    #define NG_HOT NG_INLINING
+    #define NG_WIDE
+    #define ng_can_go_wide() 0
     #endif
-    #define NG_HOT NG_WARM NG_CLONES("arch=x86-64-v3")
-    #define NG_HOT_WIDE NG_WARM NG_CLONES("arch=x86-64-v4", "arch=x86-64-v3")
     typedef double ng_vec2 __attribute__((vector_size(16), aligned(8)));
     typedef double ng_vec4 __attribute__((vector_size(32), aligned(8)));
+    typedef double ng_vec8 __attribute__((vector_size(64), aligned(8)));
+    /* Plain loads: they are as quick as gather instructions, which microcode may slow tenfold. */
+    #define ng_gather1(p, at) (p)[(at)[0]]
+    #define ng_gather4(p, at) ((ng_vec4){ (p)[(at)[0]], (p)[(at)[1]], (p)[(at)[2]], (p)[(at)[3]], })
+    #define ng_gather8(p, at) ((ng_vec8){ (p)[(at)[0]], (p)[(at)[1]], (p)[(at)[2]], (p)[(at)[3]], (p)[(at)[4]], (p)[(at)[5]], (p)[(at)[6]], (p)[(at)[7]], })
     #ifdef NESTGRID_CHECKED
     #define ng_within(start, count, size) do { if ((start) < 0 || (start) + (count) > (size)) { \
         fprintf(stderr, "nestgrid: out of bounds at %s:%d", __FILE__, __LINE__); abort(); } } while (0)
@@ -51,11 +58,19 @@ cdef extern from *:
     #define ng_within(start, count, size) ((void) 0)
     #endif
     """
-    ctypedef void hot "NG_HOT void"  # also for AVX2
-    ctypedef void hot_wide "NG_HOT_WIDE void"  # also for AVX2 and AVX-512
+    ctypedef void hot "NG_HOT void"
+    ctypedef void wide "NG_WIDE void"
+    bint can_go_wide "ng_can_go_wide"() nogil
     ctypedef double vec1 "double"
     ctypedef double vec2 "ng_vec2"
     ctypedef double vec4 "ng_vec4"
+    ctypedef double vec8 "ng_vec8"
+    vec8 gather8 "ng_gather8"(const double* p, const int64_t* at) nogil
+    const vec8 ZERO8 "((ng_vec8){0})"
+    vec4 gather4 "ng_gather4"(const double* p, const int64_t* at) nogil
+    const vec4 ZERO4 "((ng_vec4){0})"
+    vec1 gather1 "ng_gather1"(const double* p, const int64_t* at) nogil
+    const vec1 ZERO1 "((double){0})"
     void within "ng_within"(int64_t start, int64_t count, int64_t size) nogil
 
 
@@ -112,27 +127,78 @@ cdef enum:
 
 cdef double[NODES] IS_VALUE = [1, 1]
 
-cdef inline void scaling(double t, double* phi, double* slope) noexcept nogil:
+cdef inline void scaling8(const vec8* t, vec8* phi, vec8* slope) noexcept nogil:
     """The scaling functions and their slopes at t, as products of distances to the points."""
-    cdef double d0 = t - 0.0  # 0
-    cdef double f0 = d0
-    cdef double df0 = 1.0
-    cdef double d1 = t - 1.0  # 1
-    cdef double f1 = d1
-    cdef double df1 = 1.0
+    cdef vec8 zero = ZERO8, one = zero + 1
+    cdef vec8 d0 = t[0] - 0.0  # 0
+    cdef vec8 f0 = d0
+    cdef vec8 df0 = one
+    cdef vec8 d1 = t[0] - 1.0  # 1
+    cdef vec8 f1 = d1
+    cdef vec8 df1 = one
     # a_j and z_j: the product of the factors before and after point j.
-    cdef double a0 = 1, da0 = 0, z1 = 1, dz1 = 0
-    cdef double a1 = a0*f0, da1 = da0*f0 + a0*df0
-    cdef double z0 = z1*f1, dz0 = dz1*f1 + z1*df1
-    cdef double q, dq
-    q = -1.0  # -1
-    dq = 0.0
+    cdef vec8 a0 = one, da0 = zero, z1 = one, dz1 = zero
+    cdef vec8 a1 = a0*f0, da1 = da0*f0 + a0*df0
+    cdef vec8 z0 = z1*f1, dz0 = dz1*f1 + z1*df1
+    cdef vec8 q, dq
+    q = -1.0*one  # -1
+    dq = zero
     phi[0] = q*(a0*z0)
     slope[0] = dq*(a0*z0) + q*(da0*z0 + a0*dz0)
-    q = 1.0  # 1
-    dq = 0.0
+    q = 1.0*one  # 1
+    dq = zero
     phi[1] = q*(a1*z1)
     slope[1] = dq*(a1*z1) + q*(da1*z1 + a1*dz1)
+
+
+cdef inline void scaling4(const vec4* t, vec4* phi, vec4* slope) noexcept nogil:
+    """The scaling functions and their slopes at t, as products of distances to the points."""
+    cdef vec4 zero = ZERO4, one = zero + 1
+    cdef vec4 d0 = t[0] - 0.0  # 0
+    cdef vec4 f0 = d0
+    cdef vec4 df0 = one
+    cdef vec4 d1 = t[0] - 1.0  # 1
+    cdef vec4 f1 = d1
+    cdef vec4 df1 = one
+    # a_j and z_j: the product of the factors before and after point j.
+    cdef vec4 a0 = one, da0 = zero, z1 = one, dz1 = zero
+    cdef vec4 a1 = a0*f0, da1 = da0*f0 + a0*df0
+    cdef vec4 z0 = z1*f1, dz0 = dz1*f1 + z1*df1
+    cdef vec4 q, dq
+    q = -1.0*one  # -1
+    dq = zero
+    phi[0] = q*(a0*z0)
+    slope[0] = dq*(a0*z0) + q*(da0*z0 + a0*dz0)
+    q = 1.0*one  # 1
+    dq = zero
+    phi[1] = q*(a1*z1)
+    slope[1] = dq*(a1*z1) + q*(da1*z1 + a1*dz1)
+
+
+cdef inline void scaling1(const vec1* t, vec1* phi, vec1* slope) noexcept nogil:
+    """The scaling functions and their slopes at t, as products of distances to the points."""
+    cdef vec1 zero = ZERO1, one = zero + 1
+    cdef vec1 d0 = t[0] - 0.0  # 0
+    cdef vec1 f0 = d0
+    cdef vec1 df0 = one
+    cdef vec1 d1 = t[0] - 1.0  # 1
+    cdef vec1 f1 = d1
+    cdef vec1 df1 = one
+    # a_j and z_j: the product of the factors before and after point j.
+    cdef vec1 a0 = one, da0 = zero, z1 = one, dz1 = zero
+    cdef vec1 a1 = a0*f0, da1 = da0*f0 + a0*df0
+    cdef vec1 z0 = z1*f1, dz0 = dz1*f1 + z1*df1
+    cdef vec1 q, dq
+    q = -1.0*one  # -1
+    dq = zero
+    phi[0] = q*(a0*z0)
+    slope[0] = dq*(a0*z0) + q*(da0*z0 + a0*dz0)
+    q = 1.0*one  # 1
+    dq = zero
+    phi[1] = q*(a1*z1)
+    slope[1] = dq*(a1*z1) + q*(da1*z1 + a1*dz1)
+
+
 
 # A pole is the tree of elements that differ in one direction only. Their blocks have the shape
 # (outer, n, inner), with n = 1 at level -1, COARSE at level 0 and FINE above. Each (outer, inner)
@@ -928,376 +994,627 @@ cdef struct Walk:
     int anchor, depth
     int64_t[MAX_ACTIVE + 2] room  # where each frame's products start
 
-cdef struct Row32:
-    double[NODES][32] value
-    double[NODES][32] slope
+# 32 at a time, in 4 of width 8.
+cdef struct Row8:
+    vec8[NODES][4] value
+    vec8[NODES][4] slope
     int32_t[32] half
 
-cdef struct Frame32:
-    double[32] alive  # 0 where the element that holds the point is absent
-    int32_t[32] rank  # of that element in its level vector
+cdef struct Frame8:
+    double[32] present  # 0 where the element that holds the point is absent, else 1
+    int32_t[32] rank  # of that element in its level vector, or -1
     int32_t[32] shift  # of the first coefficient in its block that the point touches
-    int64_t terms  # how many it touches
+    const vec8* alive  # `present` of the last frame where an element was absent
+    int64_t terms  # how many coefficients a point touches
     int32_t* offset  # [terms], from the first
-    double* weight  # [terms][lanes], the products of 1-D values
-    double* adjoint  # [terms][lanes], what multiplies each product in the surrogate
+    vec8* weight  # [terms][4], the products of 1-D values
+    vec8* adjoint  # [terms][4], what multiplies each product in the surrogate
     const Step* step
-    int64_t[3] padding  # to a whole number of cache lines
+    int64_t[2] padding  # to a whole number of cache lines
 
 
-cdef inline void tabulate32(const Walk* w, const double* x, int n, Row32* row, bint slopes) noexcept nogil:
+cdef inline void tabulate8(const Walk* w, const double* x, int n, Row8* row, bint slopes) noexcept nogil:
     """The 1-D functions that are not zero at n points. Spare lanes repeat the last point."""
-    cdef double[32] t
-    cdef double[NODES] phi, slope
+    cdef double[32] points, halves
+    cdef vec8* t = <vec8*>&points[0]
+    cdef vec8[NODES] phi, slope
+    cdef vec8 left, right
     cdef double h, rate
-    cdef int m, level, l, half, anchor = w.anchor
+    cdef int m, level, l, v, k
     for m in range(w.d):
         if w.levels[m] == 0:
             continue
         for l in range(32):
-            t[l] = x[min(l, n - 1) * w.d + m]
-        for l in range(32):
-            t[l] = (t[l] - w.low[m]) / (w.high[m] - w.low[m])
+            points[l] = x[min(l, n - 1) * w.d + m]
         h, rate = 1, 1 / (w.high[m] - w.low[m])
         for l in range(32):
-            scaling(t[l], phi, slope)
-            row.half[l] = 0
-            row.value[0][l] = phi[0] if 0 < anchor else phi[1]
-            if slopes:
-                row.slope[0][l] = rate*(slope[0] if 0 < anchor else slope[1])
+            points[l] = (points[l] - w.low[m]) / (w.high[m] - w.low[m])
+        for v in range(4):
+            scaling8(t + v, phi, slope)
+            for k in range(COARSE):
+                row.value[k][v] = phi[k + (k >= w.anchor)]
+                if slopes:
+                    row.slope[k][v] = rate*slope[k + (k >= w.anchor)]
         row += 1
         for level in range(1, w.levels[m]):
             h, rate = h / 2, rate * 2
             for l in range(32):
-                half = t[l] >= 0.5
-                t[l] = 2*t[l] - (1.0 if half else 0.0)
-                scaling(t[l], phi, slope)
-                row.half[l] = half
-                row.value[0][l] = phi[0] if half else phi[1]
+                row.half[l] = min(<int32_t>(2 * points[l]), 1)
+            for l in range(32):
+                halves[l] = row.half[l]
+            for v in range(4):
+                right = (<vec8*>&halves[0])[v]
+                left, t[v] = 1 - right, 2*t[v] - right
+                scaling8(t + v, phi, slope)
+                row.value[0][v] = left*phi[1] + right*phi[0]
                 if slopes:
-                    row.slope[0][l] = rate*(slope[0] if half else slope[1])
+                    row.slope[0][v] = rate*(left*slope[1] + right*slope[0])
             row += 1
 
 
-cdef inline bint enter32(const Walk* w, const Step* s, Frame32* f, const Row32* row, int32_t* at) noexcept nogil:
-    """Find each point's first coefficient in this level vector. False if no point has one."""
-    cdef int l, missing = -1
-    cdef int32_t block = s.block
+cdef inline bint enter8(const Walk* w, const Step* s, Frame8* f, const Row8* row, int64_t* at) noexcept nogil:
+    """Find each point's first coefficient in this level vector. False if no point has one.
+
+    An absent element's rank stays negative in all that descends from it, and it reads element 0.
+    """
+    cdef int32_t[32] rank, shift
+    cdef int32_t l, first, absent = -1, block = s.block
     cdef const int32_t* ranks = w.ranks + s.table
     if s.level == 0:
+        f.alive = f[-1].alive
         for l in range(32):
-            f.rank[l], f.alive[l], f.shift[l] = f[-1].rank[l], f[-1].alive[l], f[-1].shift[l] * COARSE
+            rank[l], shift[l] = f[-1].rank[l], f[-1].shift[l] * COARSE
     else:
         for l in range(32):
-            at[l] = row.half[l]
-        for l in range(32):
-            f.shift[l] = f[-1].shift[l] * FINE + at[l] * (FINE - WINDOW)
+            rank[l], shift[l] = f.rank[l], f[-1].shift[l] * FINE + row.half[l] * (FINE - WINDOW)
     if s.level > 1:
         for l in range(32):
-            at[l] = row[-1].half[l]
-        for l in range(32):
-            f.rank[l] = 2 * f.rank[l] + at[l]
+            rank[l] = (2 * rank[l] + row[-1].half[l]) | (rank[l] >> 31)
     if s.table >= 0:
         for l in range(32):
-            at[l] = ranks[f.rank[l]]
+            at[l] = rank[l]
         for l in range(32):
-            at[l] = at[l] if f.alive[l] != 0 else -1
-            missing &= at[l]
-            f.rank[l], f.alive[l] = max(at[l], 0), 0.0 if at[l] < 0 else 1.0
-        if missing < 0:
+            rank[l] = ranks[at[l]]  # each table has a -1 before it
+        for l in range(32):
+            absent &= rank[l]
+            f.present[l] = 1 + (rank[l] >> 31)
+        if absent < 0:
             return False
+        f.alive = <vec8*>&f.present[0]
     for l in range(32):
-        at[l] = f.rank[l] * block + f.shift[l]
-        within(s.base + <int64_t>at[l] - f.shift[l], block, w.size)
+        first = (rank[l] & ~(rank[l] >> 31)) * block + shift[l]
+        f.rank[l], f.shift[l], at[l] = rank[l], shift[l], first
+        within(s.base + at[l] - shift[l], block, w.size)
     return True
 
 
-cdef inline void extend32(Frame32* f, const Row32* row, int terms, int n) noexcept nogil:
+cdef inline void extend8(Frame8* f, const Row8* row, int terms, int n) noexcept nogil:
     """Multiply the prefix's products by the last direction's values."""
-    cdef double[32] product
-    cdef int64_t t
-    cdef int k, l
-    f.terms = f[-1].terms * terms
-    for t in range(f[-1].terms):
+    cdef Frame8* prefix = f - 1
+    cdef const vec8* given = prefix.weight
+    cdef vec8* weight = f.weight
+    cdef int64_t t, count = prefix.terms
+    cdef int k, v
+    f.terms = count * terms
+    for t in range(count):
         for k in range(terms):
-            f.offset[t*terms + k] = f[-1].offset[t] * n + k
-            for l in range(32):
-                product[l] = f[-1].weight[t*32 + l] * row.value[k][l]
-            memcpy(f.weight + (t*terms + k) * 32, product, sizeof(product))
+            f.offset[t*terms + k] = prefix.offset[t] * n + k
+            for v in range(4):
+                weight[(t*terms + k)*4 + v] = given[t*4 + v] * row.value[k][v]
 
 
-cdef inline void lay_out32(const Walk* w, Frame32* frames, double* scratch) noexcept nogil:
+cdef inline void lay_out8(const Walk* w, Frame8* frames, double* scratch) noexcept nogil:
     cdef int k, l
     cdef int64_t total = w.room[w.depth + 1]
     for k in range(w.depth + 1):
-        frames[k].weight = scratch + w.room[k] * 32
-        frames[k].adjoint = scratch + (total + w.room[k]) * 32
+        frames[k].weight = <vec8*>(scratch + w.room[k] * 32)
+        frames[k].adjoint = <vec8*>(scratch + (total + w.room[k]) * 32)
         frames[k].offset = <int32_t*>(scratch + 2 * total * 32) + w.room[k]
-    frames.terms, frames.offset[0] = 1, 0
+    frames.terms, frames.offset[0], frames.alive = 1, 0, frames.weight
     for l in range(32):
-        frames.weight[l], frames.alive[l], frames.rank[l], frames.shift[l] = 1, 1, 0, 0
+        scratch[l], frames.rank[l], frames.shift[l] = 1, 0, 0
 
+# 32 at a time, in 8 of width 4.
+cdef struct Row4:
+    vec4[NODES][8] value
+    vec4[NODES][8] slope
+    int32_t[32] half
+
+cdef struct Frame4:
+    double[32] present  # 0 where the element that holds the point is absent, else 1
+    int32_t[32] rank  # of that element in its level vector, or -1
+    int32_t[32] shift  # of the first coefficient in its block that the point touches
+    const vec4* alive  # `present` of the last frame where an element was absent
+    int64_t terms  # how many coefficients a point touches
+    int32_t* offset  # [terms], from the first
+    vec4* weight  # [terms][8], the products of 1-D values
+    vec4* adjoint  # [terms][8], what multiplies each product in the surrogate
+    const Step* step
+    int64_t[2] padding  # to a whole number of cache lines
+
+
+cdef inline void tabulate4(const Walk* w, const double* x, int n, Row4* row, bint slopes) noexcept nogil:
+    """The 1-D functions that are not zero at n points. Spare lanes repeat the last point."""
+    cdef double[32] points, halves
+    cdef vec4* t = <vec4*>&points[0]
+    cdef vec4[NODES] phi, slope
+    cdef vec4 left, right
+    cdef double h, rate
+    cdef int m, level, l, v, k
+    for m in range(w.d):
+        if w.levels[m] == 0:
+            continue
+        for l in range(32):
+            points[l] = x[min(l, n - 1) * w.d + m]
+        h, rate = 1, 1 / (w.high[m] - w.low[m])
+        for l in range(32):
+            points[l] = (points[l] - w.low[m]) / (w.high[m] - w.low[m])
+        for v in range(8):
+            scaling4(t + v, phi, slope)
+            for k in range(COARSE):
+                row.value[k][v] = phi[k + (k >= w.anchor)]
+                if slopes:
+                    row.slope[k][v] = rate*slope[k + (k >= w.anchor)]
+        row += 1
+        for level in range(1, w.levels[m]):
+            h, rate = h / 2, rate * 2
+            for l in range(32):
+                row.half[l] = min(<int32_t>(2 * points[l]), 1)
+            for l in range(32):
+                halves[l] = row.half[l]
+            for v in range(8):
+                right = (<vec4*>&halves[0])[v]
+                left, t[v] = 1 - right, 2*t[v] - right
+                scaling4(t + v, phi, slope)
+                row.value[0][v] = left*phi[1] + right*phi[0]
+                if slopes:
+                    row.slope[0][v] = rate*(left*slope[1] + right*slope[0])
+            row += 1
+
+
+cdef inline bint enter4(const Walk* w, const Step* s, Frame4* f, const Row4* row, int64_t* at) noexcept nogil:
+    """Find each point's first coefficient in this level vector. False if no point has one.
+
+    An absent element's rank stays negative in all that descends from it, and it reads element 0.
+    """
+    cdef int32_t[32] rank, shift
+    cdef int32_t l, first, absent = -1, block = s.block
+    cdef const int32_t* ranks = w.ranks + s.table
+    if s.level == 0:
+        f.alive = f[-1].alive
+        for l in range(32):
+            rank[l], shift[l] = f[-1].rank[l], f[-1].shift[l] * COARSE
+    else:
+        for l in range(32):
+            rank[l], shift[l] = f.rank[l], f[-1].shift[l] * FINE + row.half[l] * (FINE - WINDOW)
+    if s.level > 1:
+        for l in range(32):
+            rank[l] = (2 * rank[l] + row[-1].half[l]) | (rank[l] >> 31)
+    if s.table >= 0:
+        for l in range(32):
+            at[l] = rank[l]
+        for l in range(32):
+            rank[l] = ranks[at[l]]  # each table has a -1 before it
+        for l in range(32):
+            absent &= rank[l]
+            f.present[l] = 1 + (rank[l] >> 31)
+        if absent < 0:
+            return False
+        f.alive = <vec4*>&f.present[0]
+    for l in range(32):
+        first = (rank[l] & ~(rank[l] >> 31)) * block + shift[l]
+        f.rank[l], f.shift[l], at[l] = rank[l], shift[l], first
+        within(s.base + at[l] - shift[l], block, w.size)
+    return True
+
+
+cdef inline void extend4(Frame4* f, const Row4* row, int terms, int n) noexcept nogil:
+    """Multiply the prefix's products by the last direction's values."""
+    cdef Frame4* prefix = f - 1
+    cdef const vec4* given = prefix.weight
+    cdef vec4* weight = f.weight
+    cdef int64_t t, count = prefix.terms
+    cdef int k, v
+    f.terms = count * terms
+    for t in range(count):
+        for k in range(terms):
+            f.offset[t*terms + k] = prefix.offset[t] * n + k
+            for v in range(8):
+                weight[(t*terms + k)*8 + v] = given[t*8 + v] * row.value[k][v]
+
+
+cdef inline void lay_out4(const Walk* w, Frame4* frames, double* scratch) noexcept nogil:
+    cdef int k, l
+    cdef int64_t total = w.room[w.depth + 1]
+    for k in range(w.depth + 1):
+        frames[k].weight = <vec4*>(scratch + w.room[k] * 32)
+        frames[k].adjoint = <vec4*>(scratch + (total + w.room[k]) * 32)
+        frames[k].offset = <int32_t*>(scratch + 2 * total * 32) + w.room[k]
+    frames.terms, frames.offset[0], frames.alive = 1, 0, frames.weight
+    for l in range(32):
+        scratch[l], frames.rank[l], frames.shift[l] = 1, 0, 0
+
+# 1 at a time, in 1 of width 1.
 cdef struct Row1:
-    double[NODES][1] value
-    double[NODES][1] slope
+    vec1[NODES][1] value
+    vec1[NODES][1] slope
     int32_t[1] half
 
 cdef struct Frame1:
-    double[1] alive  # 0 where the element that holds the point is absent
-    int32_t[1] rank  # of that element in its level vector
+    double[1] present  # 0 where the element that holds the point is absent, else 1
+    int32_t[1] rank  # of that element in its level vector, or -1
     int32_t[1] shift  # of the first coefficient in its block that the point touches
-    int64_t terms  # how many it touches
+    const vec1* alive  # `present` of the last frame where an element was absent
+    int64_t terms  # how many coefficients a point touches
     int32_t* offset  # [terms], from the first
-    double* weight  # [terms][lanes], the products of 1-D values
-    double* adjoint  # [terms][lanes], what multiplies each product in the surrogate
+    vec1* weight  # [terms][1], the products of 1-D values
+    vec1* adjoint  # [terms][1], what multiplies each product in the surrogate
     const Step* step
-    int64_t[3] padding  # to a whole number of cache lines
+    int64_t[2] padding  # to a whole number of cache lines
 
 
 cdef inline void tabulate1(const Walk* w, const double* x, int n, Row1* row, bint slopes) noexcept nogil:
     """The 1-D functions that are not zero at n points. Spare lanes repeat the last point."""
-    cdef double[1] t
-    cdef double[NODES] phi, slope
+    cdef double[1] points, halves
+    cdef vec1* t = <vec1*>&points[0]
+    cdef vec1[NODES] phi, slope
+    cdef vec1 left, right
     cdef double h, rate
-    cdef int m, level, l, half, anchor = w.anchor
+    cdef int m, level, l, v, k
     for m in range(w.d):
         if w.levels[m] == 0:
             continue
         for l in range(1):
-            t[l] = x[min(l, n - 1) * w.d + m]
-        for l in range(1):
-            t[l] = (t[l] - w.low[m]) / (w.high[m] - w.low[m])
+            points[l] = x[min(l, n - 1) * w.d + m]
         h, rate = 1, 1 / (w.high[m] - w.low[m])
         for l in range(1):
-            scaling(t[l], phi, slope)
-            row.half[l] = 0
-            row.value[0][l] = phi[0] if 0 < anchor else phi[1]
-            if slopes:
-                row.slope[0][l] = rate*(slope[0] if 0 < anchor else slope[1])
+            points[l] = (points[l] - w.low[m]) / (w.high[m] - w.low[m])
+        for v in range(1):
+            scaling1(t + v, phi, slope)
+            for k in range(COARSE):
+                row.value[k][v] = phi[k + (k >= w.anchor)]
+                if slopes:
+                    row.slope[k][v] = rate*slope[k + (k >= w.anchor)]
         row += 1
         for level in range(1, w.levels[m]):
             h, rate = h / 2, rate * 2
             for l in range(1):
-                half = t[l] >= 0.5
-                t[l] = 2*t[l] - (1.0 if half else 0.0)
-                scaling(t[l], phi, slope)
-                row.half[l] = half
-                row.value[0][l] = phi[0] if half else phi[1]
+                row.half[l] = min(<int32_t>(2 * points[l]), 1)
+            for l in range(1):
+                halves[l] = row.half[l]
+            for v in range(1):
+                right = (<vec1*>&halves[0])[v]
+                left, t[v] = 1 - right, 2*t[v] - right
+                scaling1(t + v, phi, slope)
+                row.value[0][v] = left*phi[1] + right*phi[0]
                 if slopes:
-                    row.slope[0][l] = rate*(slope[0] if half else slope[1])
+                    row.slope[0][v] = rate*(left*slope[1] + right*slope[0])
             row += 1
 
 
-cdef inline bint enter1(const Walk* w, const Step* s, Frame1* f, const Row1* row, int32_t* at) noexcept nogil:
-    """Find each point's first coefficient in this level vector. False if no point has one."""
-    cdef int l, missing = -1
-    cdef int32_t block = s.block
+cdef inline bint enter1(const Walk* w, const Step* s, Frame1* f, const Row1* row, int64_t* at) noexcept nogil:
+    """Find each point's first coefficient in this level vector. False if no point has one.
+
+    An absent element's rank stays negative in all that descends from it, and it reads element 0.
+    """
+    cdef int32_t[1] rank, shift
+    cdef int32_t l, first, absent = -1, block = s.block
     cdef const int32_t* ranks = w.ranks + s.table
     if s.level == 0:
+        f.alive = f[-1].alive
         for l in range(1):
-            f.rank[l], f.alive[l], f.shift[l] = f[-1].rank[l], f[-1].alive[l], f[-1].shift[l] * COARSE
+            rank[l], shift[l] = f[-1].rank[l], f[-1].shift[l] * COARSE
     else:
         for l in range(1):
-            at[l] = row.half[l]
-        for l in range(1):
-            f.shift[l] = f[-1].shift[l] * FINE + at[l] * (FINE - WINDOW)
+            rank[l], shift[l] = f.rank[l], f[-1].shift[l] * FINE + row.half[l] * (FINE - WINDOW)
     if s.level > 1:
         for l in range(1):
-            at[l] = row[-1].half[l]
-        for l in range(1):
-            f.rank[l] = 2 * f.rank[l] + at[l]
+            rank[l] = (2 * rank[l] + row[-1].half[l]) | (rank[l] >> 31)
     if s.table >= 0:
         for l in range(1):
-            at[l] = ranks[f.rank[l]]
+            at[l] = rank[l]
         for l in range(1):
-            at[l] = at[l] if f.alive[l] != 0 else -1
-            missing &= at[l]
-            f.rank[l], f.alive[l] = max(at[l], 0), 0.0 if at[l] < 0 else 1.0
-        if missing < 0:
+            rank[l] = ranks[at[l]]  # each table has a -1 before it
+        for l in range(1):
+            absent &= rank[l]
+            f.present[l] = 1 + (rank[l] >> 31)
+        if absent < 0:
             return False
+        f.alive = <vec1*>&f.present[0]
     for l in range(1):
-        at[l] = f.rank[l] * block + f.shift[l]
-        within(s.base + <int64_t>at[l] - f.shift[l], block, w.size)
+        first = (rank[l] & ~(rank[l] >> 31)) * block + shift[l]
+        f.rank[l], f.shift[l], at[l] = rank[l], shift[l], first
+        within(s.base + at[l] - shift[l], block, w.size)
     return True
 
 
 cdef inline void extend1(Frame1* f, const Row1* row, int terms, int n) noexcept nogil:
     """Multiply the prefix's products by the last direction's values."""
-    cdef double[1] product
-    cdef int64_t t
-    cdef int k, l
-    f.terms = f[-1].terms * terms
-    for t in range(f[-1].terms):
+    cdef Frame1* prefix = f - 1
+    cdef const vec1* given = prefix.weight
+    cdef vec1* weight = f.weight
+    cdef int64_t t, count = prefix.terms
+    cdef int k, v
+    f.terms = count * terms
+    for t in range(count):
         for k in range(terms):
-            f.offset[t*terms + k] = f[-1].offset[t] * n + k
-            for l in range(1):
-                product[l] = f[-1].weight[t*1 + l] * row.value[k][l]
-            memcpy(f.weight + (t*terms + k) * 1, product, sizeof(product))
+            f.offset[t*terms + k] = prefix.offset[t] * n + k
+            for v in range(1):
+                weight[(t*terms + k)*1 + v] = given[t*1 + v] * row.value[k][v]
 
 
 cdef inline void lay_out1(const Walk* w, Frame1* frames, double* scratch) noexcept nogil:
     cdef int k, l
     cdef int64_t total = w.room[w.depth + 1]
     for k in range(w.depth + 1):
-        frames[k].weight = scratch + w.room[k] * 1
-        frames[k].adjoint = scratch + (total + w.room[k]) * 1
+        frames[k].weight = <vec1*>(scratch + w.room[k] * 1)
+        frames[k].adjoint = <vec1*>(scratch + (total + w.room[k]) * 1)
         frames[k].offset = <int32_t*>(scratch + 2 * total * 1) + w.room[k]
-    frames.terms, frames.offset[0] = 1, 0
+    frames.terms, frames.offset[0], frames.alive = 1, 0, frames.weight
     for l in range(1):
-        frames.weight[l], frames.alive[l], frames.rank[l], frames.shift[l] = 1, 1, 0, 0
+        scratch[l], frames.rank[l], frames.shift[l] = 1, 0, 0
 
-cdef inline void add_scalar32(const double* c, const Frame32* f, const Row32* row, const int32_t* at, int terms, int n, bint uniform, double* total) noexcept nogil:
-    cdef double[32] partial
+cdef inline void add_scalar8(const double* c, const Frame8* f, const Row8* row, const int64_t* at, int terms, int n, bint uniform, vec8* total) noexcept nogil:
+    cdef vec8 line, partial
     cdef const double* p
-    cdef double line
     cdef int64_t t
-    cdef int k, l
-    for l in range(32):
-        partial[l] = 0
-    for t in range(f[-1].terms if terms else 0):
-        p = c + f[-1].offset[t] * n
-        for l in range(32):
-            line = row.value[0][l] * p[0 if uniform else at[l]]
+    cdef int k, v
+    for v in range(4 if terms else 0):
+        partial = ZERO8
+        for t in range(f[-1].terms):
+            p = c + f[-1].offset[t] * n
+            line = row.value[0][v] * p[0] if uniform else row.value[0][v] * gather8(p, at + v*8)
             for k in range(1, terms):
-                line += row.value[k][l] * (p + k)[0 if uniform else at[l]]
-            partial[l] += f[-1].weight[t*32 + l] * line
-    for l in range(32):
-        total[l] += f.alive[l] * partial[l]
+                line += row.value[k][v] * p[k] if uniform else row.value[k][v] * gather8(p + k, at + v*8)
+            partial += f[-1].weight[t*4 + v] * line
+        total[v] += f.alive[v] * partial
 
 
-cdef inline void add_vector32(const double* c, int64_t width, const Frame32* f, const int32_t* at, int n, double* out) noexcept nogil:
+cdef inline void add_vector8(const double* c, int64_t width, const Frame8* f, const int64_t* at, int n, double* out) noexcept nogil:
     """With several outputs, a vector runs across the outputs of one point."""
-    cdef double[32] partial
     cdef const double* p
+    cdef double weight
     cdef int64_t t, j
     cdef int k, l
+    cdef vec8[4] sum32
+    cdef vec4[1] sum4
+    cdef vec1[1] sum1
     for l in range(n):
-        j = 0 if f.alive[l] else width
+        j = 0 if f.rank[l] >= 0 else width
         while j + 32 <= width:
-            memcpy(partial, out + l*width + j, 32 * sizeof(double))
+            for k in range(4):
+                sum32[k] = (<vec8*>(out + l*width + j))[k]
             for t in range(f.terms):
-                p = c + (at[l] + f.offset[t]) * width + j
-                for k in range(32):
-                    partial[k] += f.weight[t*32 + l] * p[k]
-            memcpy(out + l*width + j, partial, 32 * sizeof(double))
+                p, weight = c + (at[l] + f.offset[t]) * width + j, (<double*>f.weight)[t*32 + l]
+                for k in range(4):
+                    sum32[k] += weight * (<vec8*>p)[k]
+            for k in range(4):
+                (<vec8*>(out + l*width + j))[k] = sum32[k]
             j += 32
         while j + 4 <= width:
-            memcpy(partial, out + l*width + j, 4 * sizeof(double))
+            for k in range(1):
+                sum4[k] = (<vec4*>(out + l*width + j))[k]
             for t in range(f.terms):
-                p = c + (at[l] + f.offset[t]) * width + j
-                for k in range(4):
-                    partial[k] += f.weight[t*32 + l] * p[k]
-            memcpy(out + l*width + j, partial, 4 * sizeof(double))
+                p, weight = c + (at[l] + f.offset[t]) * width + j, (<double*>f.weight)[t*32 + l]
+                for k in range(1):
+                    sum4[k] += weight * (<vec4*>p)[k]
+            for k in range(1):
+                (<vec4*>(out + l*width + j))[k] = sum4[k]
             j += 4
         while j + 1 <= width:
-            memcpy(partial, out + l*width + j, 1 * sizeof(double))
+            for k in range(1):
+                sum1[k] = (<vec1*>(out + l*width + j))[k]
             for t in range(f.terms):
-                p = c + (at[l] + f.offset[t]) * width + j
+                p, weight = c + (at[l] + f.offset[t]) * width + j, (<double*>f.weight)[t*32 + l]
                 for k in range(1):
-                    partial[k] += f.weight[t*32 + l] * p[k]
-            memcpy(out + l*width + j, partial, 1 * sizeof(double))
+                    sum1[k] += weight * (<vec1*>p)[k]
+            for k in range(1):
+                (<vec1*>(out + l*width + j))[k] = sum1[k]
             j += 1
 
 
-cdef hot_wide values32(const Walk* w, const double* x, int n, Row32* rows, Frame32* frames, double* out) noexcept nogil:
-    cdef double[32] total
-    cdef int32_t[32] at
+cdef wide values8(const Walk* w, const double* x, int n, Row8* rows, Frame8* frames, double* out) noexcept nogil:
+    cdef vec8[4] total
+    cdef int64_t[32] at
     cdef const Step* s
-    cdef Frame32* f
-    cdef Row32* row
+    cdef Frame8* f
+    cdef Row8* row
     cdef int64_t i = 0
     cdef int l
-    tabulate32(w, x, n, rows, False)
-    for l in range(32):
-        total[l] = 0
+    tabulate8(w, x, n, rows, False)
+    memset(total, 0, sizeof(total))
     memset(out, 0, n * w.width * sizeof(double))
     while i < w.count:
         s = w.steps + i
         f, row = frames + s.depth, rows + s.row
-        if not enter32(w, s, f, row, at):
+        if not enter8(w, s, f, row, at):
             i = s.skip
             continue
         i += 1
         if w.width > 1 or not s.leaf:
-            extend32(f, row, WINDOW if s.level else COARSE, FINE if s.level else COARSE)
+            if s.level:
+                extend8(f, row, WINDOW, FINE)
+            else:
+                extend8(f, row, COARSE, COARSE)
         if w.width > 1:
-            add_vector32(w.c + s.base * w.width, w.width, f, at, n, out)
+            add_vector8(w.c + s.base * w.width, w.width, f, at, n, out)
         elif s.level:
-            add_scalar32(w.c + s.base, f, row, at, WINDOW, FINE, False, total)
+            add_scalar8(w.c + s.base, f, row, at, WINDOW, FINE, False, total)
         elif s.uniform:
-            add_scalar32(w.c + s.base, f, row, at, COARSE, COARSE, True, total)
+            add_scalar8(w.c + s.base, f, row, at, COARSE, COARSE, True, total)
         else:
-            add_scalar32(w.c + s.base, f, row, at, COARSE, COARSE, False, total)
+            add_scalar8(w.c + s.base, f, row, at, COARSE, COARSE, False, total)
     # The constant comes last: it may be far larger than the rest.
     for l in range(n):
         for i in range(w.width):
-            out[l*w.width + i] += total[l] + w.c[i]
+            out[l*w.width + i] += (<double*>&total[0])[l] + w.c[i]
 
 
-cdef inline void add_scalar1(const double* c, const Frame1* f, const Row1* row, const int32_t* at, int terms, int n, bint uniform, double* total) noexcept nogil:
-    cdef double[1] partial
+cdef inline void add_scalar4(const double* c, const Frame4* f, const Row4* row, const int64_t* at, int terms, int n, bint uniform, vec4* total) noexcept nogil:
+    cdef vec4 line, partial
     cdef const double* p
-    cdef double line
     cdef int64_t t
-    cdef int k, l
-    for l in range(1):
-        partial[l] = 0
-    for t in range(f[-1].terms if terms else 0):
-        p = c + f[-1].offset[t] * n
-        for l in range(1):
-            line = row.value[0][l] * p[0 if uniform else at[l]]
+    cdef int k, v
+    for v in range(8 if terms else 0):
+        partial = ZERO4
+        for t in range(f[-1].terms):
+            p = c + f[-1].offset[t] * n
+            line = row.value[0][v] * p[0] if uniform else row.value[0][v] * gather4(p, at + v*4)
             for k in range(1, terms):
-                line += row.value[k][l] * (p + k)[0 if uniform else at[l]]
-            partial[l] += f[-1].weight[t*1 + l] * line
-    for l in range(1):
-        total[l] += f.alive[l] * partial[l]
+                line += row.value[k][v] * p[k] if uniform else row.value[k][v] * gather4(p + k, at + v*4)
+            partial += f[-1].weight[t*8 + v] * line
+        total[v] += f.alive[v] * partial
 
 
-cdef inline void add_vector1(const double* c, int64_t width, const Frame1* f, const int32_t* at, int n, double* out) noexcept nogil:
+cdef inline void add_vector4(const double* c, int64_t width, const Frame4* f, const int64_t* at, int n, double* out) noexcept nogil:
     """With several outputs, a vector runs across the outputs of one point."""
-    cdef double[32] partial
     cdef const double* p
+    cdef double weight
     cdef int64_t t, j
     cdef int k, l
+    cdef vec4[4] sum16
+    cdef vec4[1] sum4
+    cdef vec1[1] sum1
     for l in range(n):
-        j = 0 if f.alive[l] else width
-        while j + 32 <= width:
-            memcpy(partial, out + l*width + j, 32 * sizeof(double))
+        j = 0 if f.rank[l] >= 0 else width
+        while j + 16 <= width:
+            for k in range(4):
+                sum16[k] = (<vec4*>(out + l*width + j))[k]
             for t in range(f.terms):
-                p = c + (at[l] + f.offset[t]) * width + j
-                for k in range(32):
-                    partial[k] += f.weight[t*1 + l] * p[k]
-            memcpy(out + l*width + j, partial, 32 * sizeof(double))
-            j += 32
-        while j + 4 <= width:
-            memcpy(partial, out + l*width + j, 4 * sizeof(double))
-            for t in range(f.terms):
-                p = c + (at[l] + f.offset[t]) * width + j
+                p, weight = c + (at[l] + f.offset[t]) * width + j, (<double*>f.weight)[t*32 + l]
                 for k in range(4):
-                    partial[k] += f.weight[t*1 + l] * p[k]
-            memcpy(out + l*width + j, partial, 4 * sizeof(double))
+                    sum16[k] += weight * (<vec4*>p)[k]
+            for k in range(4):
+                (<vec4*>(out + l*width + j))[k] = sum16[k]
+            j += 16
+        while j + 4 <= width:
+            for k in range(1):
+                sum4[k] = (<vec4*>(out + l*width + j))[k]
+            for t in range(f.terms):
+                p, weight = c + (at[l] + f.offset[t]) * width + j, (<double*>f.weight)[t*32 + l]
+                for k in range(1):
+                    sum4[k] += weight * (<vec4*>p)[k]
+            for k in range(1):
+                (<vec4*>(out + l*width + j))[k] = sum4[k]
             j += 4
         while j + 1 <= width:
-            memcpy(partial, out + l*width + j, 1 * sizeof(double))
+            for k in range(1):
+                sum1[k] = (<vec1*>(out + l*width + j))[k]
             for t in range(f.terms):
-                p = c + (at[l] + f.offset[t]) * width + j
+                p, weight = c + (at[l] + f.offset[t]) * width + j, (<double*>f.weight)[t*32 + l]
                 for k in range(1):
-                    partial[k] += f.weight[t*1 + l] * p[k]
-            memcpy(out + l*width + j, partial, 1 * sizeof(double))
+                    sum1[k] += weight * (<vec1*>p)[k]
+            for k in range(1):
+                (<vec1*>(out + l*width + j))[k] = sum1[k]
+            j += 1
+
+
+cdef hot values4(const Walk* w, const double* x, int n, Row4* rows, Frame4* frames, double* out) noexcept nogil:
+    cdef vec4[8] total
+    cdef int64_t[32] at
+    cdef const Step* s
+    cdef Frame4* f
+    cdef Row4* row
+    cdef int64_t i = 0
+    cdef int l
+    tabulate4(w, x, n, rows, False)
+    memset(total, 0, sizeof(total))
+    memset(out, 0, n * w.width * sizeof(double))
+    while i < w.count:
+        s = w.steps + i
+        f, row = frames + s.depth, rows + s.row
+        if not enter4(w, s, f, row, at):
+            i = s.skip
+            continue
+        i += 1
+        if w.width > 1 or not s.leaf:
+            if s.level:
+                extend4(f, row, WINDOW, FINE)
+            else:
+                extend4(f, row, COARSE, COARSE)
+        if w.width > 1:
+            add_vector4(w.c + s.base * w.width, w.width, f, at, n, out)
+        elif s.level:
+            add_scalar4(w.c + s.base, f, row, at, WINDOW, FINE, False, total)
+        elif s.uniform:
+            add_scalar4(w.c + s.base, f, row, at, COARSE, COARSE, True, total)
+        else:
+            add_scalar4(w.c + s.base, f, row, at, COARSE, COARSE, False, total)
+    # The constant comes last: it may be far larger than the rest.
+    for l in range(n):
+        for i in range(w.width):
+            out[l*w.width + i] += (<double*>&total[0])[l] + w.c[i]
+
+
+cdef inline void add_scalar1(const double* c, const Frame1* f, const Row1* row, const int64_t* at, int terms, int n, bint uniform, vec1* total) noexcept nogil:
+    cdef vec1 line, partial
+    cdef const double* p
+    cdef int64_t t
+    cdef int k, v
+    for v in range(1 if terms else 0):
+        partial = ZERO1
+        for t in range(f[-1].terms):
+            p = c + f[-1].offset[t] * n
+            line = row.value[0][v] * p[0] if uniform else row.value[0][v] * gather1(p, at + v*1)
+            for k in range(1, terms):
+                line += row.value[k][v] * p[k] if uniform else row.value[k][v] * gather1(p + k, at + v*1)
+            partial += f[-1].weight[t*1 + v] * line
+        total[v] += f.alive[v] * partial
+
+
+cdef inline void add_vector1(const double* c, int64_t width, const Frame1* f, const int64_t* at, int n, double* out) noexcept nogil:
+    """With several outputs, a vector runs across the outputs of one point."""
+    cdef const double* p
+    cdef double weight
+    cdef int64_t t, j
+    cdef int k, l
+    cdef vec4[4] sum16
+    cdef vec4[1] sum4
+    cdef vec1[1] sum1
+    for l in range(n):
+        j = 0 if f.rank[l] >= 0 else width
+        while j + 16 <= width:
+            for k in range(4):
+                sum16[k] = (<vec4*>(out + l*width + j))[k]
+            for t in range(f.terms):
+                p, weight = c + (at[l] + f.offset[t]) * width + j, (<double*>f.weight)[t*1 + l]
+                for k in range(4):
+                    sum16[k] += weight * (<vec4*>p)[k]
+            for k in range(4):
+                (<vec4*>(out + l*width + j))[k] = sum16[k]
+            j += 16
+        while j + 4 <= width:
+            for k in range(1):
+                sum4[k] = (<vec4*>(out + l*width + j))[k]
+            for t in range(f.terms):
+                p, weight = c + (at[l] + f.offset[t]) * width + j, (<double*>f.weight)[t*1 + l]
+                for k in range(1):
+                    sum4[k] += weight * (<vec4*>p)[k]
+            for k in range(1):
+                (<vec4*>(out + l*width + j))[k] = sum4[k]
+            j += 4
+        while j + 1 <= width:
+            for k in range(1):
+                sum1[k] = (<vec1*>(out + l*width + j))[k]
+            for t in range(f.terms):
+                p, weight = c + (at[l] + f.offset[t]) * width + j, (<double*>f.weight)[t*1 + l]
+                for k in range(1):
+                    sum1[k] += weight * (<vec1*>p)[k]
+            for k in range(1):
+                (<vec1*>(out + l*width + j))[k] = sum1[k]
             j += 1
 
 
 cdef hot values1(const Walk* w, const double* x, int n, Row1* rows, Frame1* frames, double* out) noexcept nogil:
-    cdef double[1] total
-    cdef int32_t[1] at
+    cdef vec1[1] total
+    cdef int64_t[1] at
     cdef const Step* s
     cdef Frame1* f
     cdef Row1* row
     cdef int64_t i = 0
     cdef int l
     tabulate1(w, x, n, rows, False)
-    for l in range(1):
-        total[l] = 0
+    memset(total, 0, sizeof(total))
     memset(out, 0, n * w.width * sizeof(double))
     while i < w.count:
         s = w.steps + i
@@ -1307,7 +1624,10 @@ cdef hot values1(const Walk* w, const double* x, int n, Row1* rows, Frame1* fram
             continue
         i += 1
         if w.width > 1 or not s.leaf:
-            extend1(f, row, WINDOW if s.level else COARSE, FINE if s.level else COARSE)
+            if s.level:
+                extend1(f, row, WINDOW, FINE)
+            else:
+                extend1(f, row, COARSE, COARSE)
         if w.width > 1:
             add_vector1(w.c + s.base * w.width, w.width, f, at, n, out)
         elif s.level:
@@ -1319,53 +1639,50 @@ cdef hot values1(const Walk* w, const double* x, int n, Row1* rows, Frame1* fram
     # The constant comes last: it may be far larger than the rest.
     for l in range(n):
         for i in range(w.width):
-            out[l*w.width + i] += total[l] + w.c[i]
+            out[l*w.width + i] += (<double*>&total[0])[l] + w.c[i]
 
 
 
 # The gradient is reverse-mode differentiation of the walk, so its cost does not grow with d.
 
-cdef inline void fold32(const double* c, Frame32* f, const Row32* row, const int32_t* at, int terms, int n, int source, double* g) noexcept nogil:
-    """Sum over the last direction: with its slopes into g, with its values into the prefix.
+cdef enum Terms:
+    SHARED, GATHERED, ADJOINTS  # coefficients at one place, at each lane's place, or a frame's sums
 
-    The terms are coefficients at one place (source 0), at each lane's place (1) or adjoints (2).
-    """
-    cdef double[32] partial, passed
-    cdef const double* p
-    cdef double term, line, tilt
+
+cdef inline void fold8(const double* c, Frame8* f, const Row8* row, const int64_t* at, int terms, int n, Terms source, double* g) noexcept nogil:
+    """Sum over the last direction: with its slopes into g, with its values into the prefix."""
+    cdef Frame8 prefix
+    cdef vec8 term, line, tilt, partial
     cdef int64_t t
-    cdef int k, l
-    for l in range(32):
-        partial[l] = 0
-    for t in range(f[-1].terms if terms else 0):
-        if source == 2:
-            p = f.adjoint + t*terms*32
-        else:
-            p = c + f[-1].offset[t] * n
-        for l in range(32):
-            line = tilt = -0.0
+    cdef int k, v
+    prefix.terms, prefix.offset, prefix.weight, prefix.adjoint = f[-1].terms, f[-1].offset, f[-1].weight, f[-1].adjoint
+    for v in range(4):
+        partial = ZERO8
+        for t in range(prefix.terms):
+            line = tilt = -ZERO8
             for k in range(terms):
-                term = p[k*32 + l] if source == 2 else (p + k)[at[l] if source else 0]
-                line += row.value[k][l] * term
-                tilt += row.slope[k][l] * term
-            partial[l] += f[-1].weight[t*32 + l] * tilt
-            passed[l] = f[-1].adjoint[t*32 + l] + f.alive[l] * line
-        memcpy(f[-1].adjoint + t*32, passed, sizeof(passed))
-    for l in range(32):
-        partial[l] = g[l] + f.alive[l] * partial[l]
-    memcpy(g, partial, sizeof(partial))
+                if source == SHARED:
+                    term = c[prefix.offset[t] * n + k] - ZERO8
+                elif source == GATHERED:
+                    term = gather8(c + prefix.offset[t] * n + k, at + v*8)
+                else:
+                    term = f.adjoint[(t*terms + k)*4 + v]
+                line += row.value[k][v] * term
+                tilt += row.slope[k][v] * term
+            partial += prefix.weight[t*4 + v] * tilt
+            prefix.adjoint[t*4 + v] += f.alive[v] * line
+        (<vec8*>g)[v] += f.alive[v] * partial
 
 
-cdef hot_wide gradients32(const Walk* w, const double* x, int n, Row32* rows, Frame32* frames, double* g, double* out) noexcept nogil:
-    cdef double[32] term
-    cdef int32_t[32] at
+cdef wide gradients8(const Walk* w, const double* x, int n, Row8* rows, Frame8* frames, double* g, double* out) noexcept nogil:
+    cdef int64_t[32] at
     cdef const double* c
     cdef const Step* s
-    cdef Frame32* f
-    cdef Row32* row
+    cdef Frame8* f
+    cdef Row8* row
     cdef int64_t t, i = 0
-    cdef int l, depth = 0
-    tabulate32(w, x, n, rows, True)
+    cdef int l, v, depth = 0
+    tabulate8(w, x, n, rows, True)
     memset(g, 0, w.d * 32 * sizeof(double))
     memset(frames.adjoint, 0, 32 * sizeof(double))
     while i < w.count or depth:
@@ -1373,75 +1690,136 @@ cdef hot_wide gradients32(const Walk* w, const double* x, int n, Row32* rows, Fr
             f = frames + depth
             s = f.step
             if s.level:
-                fold32(NULL, f, rows + s.row, at, WINDOW, FINE, 2, g + s.direction * 32)
+                fold8(NULL, f, rows + s.row, at, WINDOW, FINE, ADJOINTS, g + s.direction * 32)
             else:
-                fold32(NULL, f, rows + s.row, at, COARSE, COARSE, 2, g + s.direction * 32)
+                fold8(NULL, f, rows + s.row, at, COARSE, COARSE, ADJOINTS, g + s.direction * 32)
             depth -= 1
             continue
         s = w.steps + i
         f, row, c = frames + s.depth, rows + s.row, w.c + s.base
-        if not enter32(w, s, f, row, at):
+        if not enter8(w, s, f, row, at):
             i = s.skip
             continue
         i += 1
         if not s.leaf:
-            extend32(f, row, WINDOW if s.level else COARSE, FINE if s.level else COARSE)
+            extend8(f, row, WINDOW if s.level else COARSE, FINE if s.level else COARSE)
             f.step, depth = s, s.depth
             for t in range(f.terms):
-                for l in range(32):
-                    term[l] = (c + f.offset[t])[at[l]]
-                memcpy(f.adjoint + t*32, term, sizeof(term))
+                for v in range(4):
+                    f.adjoint[t*4 + v] = gather8(c + f.offset[t], at + v*8)
         elif s.level:
-            fold32(c, f, row, at, WINDOW, FINE, 1, g + s.direction * 32)
+            fold8(c, f, row, at, WINDOW, FINE, GATHERED, g + s.direction * 32)
         elif s.uniform:
-            fold32(c, f, row, at, COARSE, COARSE, 0, g + s.direction * 32)
+            fold8(c, f, row, at, COARSE, COARSE, SHARED, g + s.direction * 32)
         else:
-            fold32(c, f, row, at, COARSE, COARSE, 1, g + s.direction * 32)
+            fold8(c, f, row, at, COARSE, COARSE, GATHERED, g + s.direction * 32)
     for l in range(n):
         for i in range(w.d):
             out[l*w.d + i] = g[i*32 + l]
 
 
-cdef inline void fold1(const double* c, Frame1* f, const Row1* row, const int32_t* at, int terms, int n, int source, double* g) noexcept nogil:
-    """Sum over the last direction: with its slopes into g, with its values into the prefix.
-
-    The terms are coefficients at one place (source 0), at each lane's place (1) or adjoints (2).
-    """
-    cdef double[1] partial, passed
-    cdef const double* p
-    cdef double term, line, tilt
+cdef inline void fold4(const double* c, Frame4* f, const Row4* row, const int64_t* at, int terms, int n, Terms source, double* g) noexcept nogil:
+    """Sum over the last direction: with its slopes into g, with its values into the prefix."""
+    cdef Frame4 prefix
+    cdef vec4 term, line, tilt, partial
     cdef int64_t t
-    cdef int k, l
-    for l in range(1):
-        partial[l] = 0
-    for t in range(f[-1].terms if terms else 0):
-        if source == 2:
-            p = f.adjoint + t*terms*1
-        else:
-            p = c + f[-1].offset[t] * n
-        for l in range(1):
-            line = tilt = -0.0
+    cdef int k, v
+    prefix.terms, prefix.offset, prefix.weight, prefix.adjoint = f[-1].terms, f[-1].offset, f[-1].weight, f[-1].adjoint
+    for v in range(8):
+        partial = ZERO4
+        for t in range(prefix.terms):
+            line = tilt = -ZERO4
             for k in range(terms):
-                term = p[k*1 + l] if source == 2 else (p + k)[at[l] if source else 0]
-                line += row.value[k][l] * term
-                tilt += row.slope[k][l] * term
-            partial[l] += f[-1].weight[t*1 + l] * tilt
-            passed[l] = f[-1].adjoint[t*1 + l] + f.alive[l] * line
-        memcpy(f[-1].adjoint + t*1, passed, sizeof(passed))
-    for l in range(1):
-        partial[l] = g[l] + f.alive[l] * partial[l]
-    memcpy(g, partial, sizeof(partial))
+                if source == SHARED:
+                    term = c[prefix.offset[t] * n + k] - ZERO4
+                elif source == GATHERED:
+                    term = gather4(c + prefix.offset[t] * n + k, at + v*4)
+                else:
+                    term = f.adjoint[(t*terms + k)*8 + v]
+                line += row.value[k][v] * term
+                tilt += row.slope[k][v] * term
+            partial += prefix.weight[t*8 + v] * tilt
+            prefix.adjoint[t*8 + v] += f.alive[v] * line
+        (<vec4*>g)[v] += f.alive[v] * partial
+
+
+cdef hot gradients4(const Walk* w, const double* x, int n, Row4* rows, Frame4* frames, double* g, double* out) noexcept nogil:
+    cdef int64_t[32] at
+    cdef const double* c
+    cdef const Step* s
+    cdef Frame4* f
+    cdef Row4* row
+    cdef int64_t t, i = 0
+    cdef int l, v, depth = 0
+    tabulate4(w, x, n, rows, True)
+    memset(g, 0, w.d * 32 * sizeof(double))
+    memset(frames.adjoint, 0, 32 * sizeof(double))
+    while i < w.count or depth:
+        if depth and (i == w.count or w.steps[i].depth <= depth):
+            f = frames + depth
+            s = f.step
+            if s.level:
+                fold4(NULL, f, rows + s.row, at, WINDOW, FINE, ADJOINTS, g + s.direction * 32)
+            else:
+                fold4(NULL, f, rows + s.row, at, COARSE, COARSE, ADJOINTS, g + s.direction * 32)
+            depth -= 1
+            continue
+        s = w.steps + i
+        f, row, c = frames + s.depth, rows + s.row, w.c + s.base
+        if not enter4(w, s, f, row, at):
+            i = s.skip
+            continue
+        i += 1
+        if not s.leaf:
+            extend4(f, row, WINDOW if s.level else COARSE, FINE if s.level else COARSE)
+            f.step, depth = s, s.depth
+            for t in range(f.terms):
+                for v in range(8):
+                    f.adjoint[t*8 + v] = gather4(c + f.offset[t], at + v*4)
+        elif s.level:
+            fold4(c, f, row, at, WINDOW, FINE, GATHERED, g + s.direction * 32)
+        elif s.uniform:
+            fold4(c, f, row, at, COARSE, COARSE, SHARED, g + s.direction * 32)
+        else:
+            fold4(c, f, row, at, COARSE, COARSE, GATHERED, g + s.direction * 32)
+    for l in range(n):
+        for i in range(w.d):
+            out[l*w.d + i] = g[i*32 + l]
+
+
+cdef inline void fold1(const double* c, Frame1* f, const Row1* row, const int64_t* at, int terms, int n, Terms source, double* g) noexcept nogil:
+    """Sum over the last direction: with its slopes into g, with its values into the prefix."""
+    cdef Frame1 prefix
+    cdef vec1 term, line, tilt, partial
+    cdef int64_t t
+    cdef int k, v
+    prefix.terms, prefix.offset, prefix.weight, prefix.adjoint = f[-1].terms, f[-1].offset, f[-1].weight, f[-1].adjoint
+    for v in range(1):
+        partial = ZERO1
+        for t in range(prefix.terms):
+            line = tilt = -ZERO1
+            for k in range(terms):
+                if source == SHARED:
+                    term = c[prefix.offset[t] * n + k] - ZERO1
+                elif source == GATHERED:
+                    term = gather1(c + prefix.offset[t] * n + k, at + v*1)
+                else:
+                    term = f.adjoint[(t*terms + k)*1 + v]
+                line += row.value[k][v] * term
+                tilt += row.slope[k][v] * term
+            partial += prefix.weight[t*1 + v] * tilt
+            prefix.adjoint[t*1 + v] += f.alive[v] * line
+        (<vec1*>g)[v] += f.alive[v] * partial
 
 
 cdef hot gradients1(const Walk* w, const double* x, int n, Row1* rows, Frame1* frames, double* g, double* out) noexcept nogil:
-    cdef double[1] term
-    cdef int32_t[1] at
+    cdef int64_t[1] at
     cdef const double* c
     cdef const Step* s
     cdef Frame1* f
     cdef Row1* row
     cdef int64_t t, i = 0
-    cdef int l, depth = 0
+    cdef int l, v, depth = 0
     tabulate1(w, x, n, rows, True)
     memset(g, 0, w.d * 1 * sizeof(double))
     memset(frames.adjoint, 0, 1 * sizeof(double))
@@ -1450,9 +1828,9 @@ cdef hot gradients1(const Walk* w, const double* x, int n, Row1* rows, Frame1* f
             f = frames + depth
             s = f.step
             if s.level:
-                fold1(NULL, f, rows + s.row, at, WINDOW, FINE, 2, g + s.direction * 1)
+                fold1(NULL, f, rows + s.row, at, WINDOW, FINE, ADJOINTS, g + s.direction * 1)
             else:
-                fold1(NULL, f, rows + s.row, at, COARSE, COARSE, 2, g + s.direction * 1)
+                fold1(NULL, f, rows + s.row, at, COARSE, COARSE, ADJOINTS, g + s.direction * 1)
             depth -= 1
             continue
         s = w.steps + i
@@ -1465,38 +1843,58 @@ cdef hot gradients1(const Walk* w, const double* x, int n, Row1* rows, Frame1* f
             extend1(f, row, WINDOW if s.level else COARSE, FINE if s.level else COARSE)
             f.step, depth = s, s.depth
             for t in range(f.terms):
-                for l in range(1):
-                    term[l] = (c + f.offset[t])[at[l]]
-                memcpy(f.adjoint + t*1, term, sizeof(term))
+                for v in range(1):
+                    f.adjoint[t*1 + v] = gather1(c + f.offset[t], at + v*1)
         elif s.level:
-            fold1(c, f, row, at, WINDOW, FINE, 1, g + s.direction * 1)
+            fold1(c, f, row, at, WINDOW, FINE, GATHERED, g + s.direction * 1)
         elif s.uniform:
-            fold1(c, f, row, at, COARSE, COARSE, 0, g + s.direction * 1)
+            fold1(c, f, row, at, COARSE, COARSE, SHARED, g + s.direction * 1)
         else:
-            fold1(c, f, row, at, COARSE, COARSE, 1, g + s.direction * 1)
+            fold1(c, f, row, at, COARSE, COARSE, GATHERED, g + s.direction * 1)
     for l in range(n):
         for i in range(w.d):
             out[l*w.d + i] = g[i*1 + l]
 
-
-cdef bint run32(const Walk* w, const double* x, int64_t n, bint gradient, double* out) noexcept nogil:
+cdef bint run8(const Walk* w, const double* x, int64_t n, bint gradient, double* out) noexcept nogil:
     """Evaluate n points, 32 at a time. False if memory ran out."""
     cdef int64_t i, products = (2 * 32 + 1) * w.room[w.depth + 1], sums = w.d * 32
     cdef char* memory = <char*>malloc(
-        64 + w.rows * sizeof(Row32) + (w.depth + 1) * sizeof(Frame32) + (sums + products) * sizeof(double)
+        64 + w.rows * sizeof(Row8) + (w.depth + 1) * sizeof(Frame8) + (sums + products) * sizeof(double)
     )
     if memory == NULL:
         return False
     # Vectors that straddle a cache line load at half speed.
-    cdef Row32* rows = <Row32*>(memory + (-<size_t>memory & 63))
-    cdef Frame32* frames = <Frame32*>(rows + w.rows)
+    cdef Row8* rows = <Row8*>(memory + (-<size_t>memory & 63))
+    cdef Frame8* frames = <Frame8*>(rows + w.rows)
     cdef double* g = <double*>(frames + w.depth + 1)
-    lay_out32(w, frames, g + sums)
+    lay_out8(w, frames, g + sums)
     for i in range(0, n, 32):
         if gradient:
-            gradients32(w, x + i*w.d, min(n - i, 32), rows, frames, g, out + i*w.d)
+            gradients8(w, x + i*w.d, min(n - i, 32), rows, frames, g, out + i*w.d)
         else:
-            values32(w, x + i*w.d, min(n - i, 32), rows, frames, out + i*w.width)
+            values8(w, x + i*w.d, min(n - i, 32), rows, frames, out + i*w.width)
+    free(memory)
+    return True
+
+
+cdef bint run4(const Walk* w, const double* x, int64_t n, bint gradient, double* out) noexcept nogil:
+    """Evaluate n points, 32 at a time. False if memory ran out."""
+    cdef int64_t i, products = (2 * 32 + 1) * w.room[w.depth + 1], sums = w.d * 32
+    cdef char* memory = <char*>malloc(
+        64 + w.rows * sizeof(Row4) + (w.depth + 1) * sizeof(Frame4) + (sums + products) * sizeof(double)
+    )
+    if memory == NULL:
+        return False
+    # Vectors that straddle a cache line load at half speed.
+    cdef Row4* rows = <Row4*>(memory + (-<size_t>memory & 63))
+    cdef Frame4* frames = <Frame4*>(rows + w.rows)
+    cdef double* g = <double*>(frames + w.depth + 1)
+    lay_out4(w, frames, g + sums)
+    for i in range(0, n, 32):
+        if gradient:
+            gradients4(w, x + i*w.d, min(n - i, 32), rows, frames, g, out + i*w.d)
+        else:
+            values4(w, x + i*w.d, min(n - i, 32), rows, frames, out + i*w.width)
     free(memory)
     return True
 
@@ -1528,6 +1926,7 @@ cdef class _Evaluator:
 
     cdef Walk w
     cdef list held
+    cdef public bint wide  # whether to use AVX-512; it may be turned off
     cdef readonly int64_t work  # the most terms that one point touches
 
     cdef void* keep(self, array, char kind) except? NULL:
@@ -1540,7 +1939,7 @@ cdef class _Evaluator:
         cdef int64_t[MAX_ACTIVE + 1] terms
         cdef int64_t i
         cdef Step s
-        self.held = []
+        self.held, self.wide = [], can_go_wide()
         w.steps, w.ranks = <Step*>self.keep(steps, b"i"), <int32_t*>self.keep(ranks, b"i")
         w.low, w.high = <double*>self.keep(low, b"d"), <double*>self.keep(high, b"d")
         w.levels, w.c = <int32_t*>self.keep(levels, b"i"), <double*>self.keep(coefficients, b"d")
@@ -1563,23 +1962,23 @@ cdef class _Evaluator:
         cdef const Walk* w = &self.w
         cdef const double* x = <double*>given.view.buf
         cdef double* y = <double*>result.view.buf
-        cdef int64_t i, m, n = given.size // w.d, each = w.d if gradient else w.width, wide = n
+        cdef int64_t i, m, n = given.size // w.d, each = w.d if gradient else w.width, many = n
         cdef bint inside = True, done = True
         if given.size != n * w.d or result.size != n * each or (gradient and w.width != 1):
             raise ValueError("the points or the result do not fit the grid")
         # Lanes pay from about five points, and while their products fit in 64 MB.
         if w.room[w.depth + 1] > 1 << 17:
-            wide = 0
+            many = 0
         elif n % 32 < 5:
-            wide -= n % 32
+            many -= n % 32
         with nogil:
             for i in range(n):
                 for m in range(w.d):
                     inside &= (w.low[m] <= x[i*w.d + m]) & (x[i*w.d + m] <= w.high[m])
-            if inside and wide:
-                done = run32(w, x, wide, gradient, y)
-            if inside and wide < n:
-                done &= run1(w, x + wide*w.d, n - wide, gradient, y + wide*each)
+            if inside and many:
+                done = (run8 if self.wide else run4)(w, x, many, gradient, y)
+            if inside and many < n:
+                done &= run1(w, x + many*w.d, n - many, gradient, y + many*each)
         if not done:
             raise MemoryError()
         return inside
@@ -1668,7 +2067,7 @@ cdef void scaling_rows(const double* t, int64_t n, double* out) noexcept nogil:
     cdef double[NODES] slope
     cdef int64_t i
     for i in range(n):
-        scaling(t[i], out + i*NODES, slope)
+        scaling1(t + i, out + i*NODES, slope)
 
 
 def evaluate(b, x, derivative=0):

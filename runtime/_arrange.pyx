@@ -80,8 +80,8 @@ def arrange(Tree tree, int d):
         levels[s.direction] = max(levels[s.direction], s.level + 1)
         above = place[last_parent(vectors, vector[i])]
         room = <int64_t>(first[above + 1] - first[above]) << (s.level > 1)
-        s.table = -1 if count == room else used
-        used += 0 if count == room else room
+        s.table = -1 if count == room else used + 1  # rank -1, an absent parent, finds -1 too
+        used += 0 if count == room else room + 1
     if used >= <int64_t>1 << 31:
         raise MemoryError("the grid is too irregular to index")
 

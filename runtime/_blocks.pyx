@@ -137,3 +137,28 @@ def power_sums(const double[:, ::1] data, const int32_t[::1] offsets, bint squar
                     total += data[i, j] * data[i, j] if squares else fabs(data[i, j])
                 out[e, j] = total
     return result
+
+
+def neighbours(const double[:, ::1] points, const double[:, ::1] box, const int32_t[:, ::1] cuts):
+    """An order of the points that keeps together those on the same side of each (direction, level)."""
+    result = np.empty(len(points), np.intp)
+    cdef Py_ssize_t[::1] order = result, start = np.zeros((1 << len(cuts)) + 1, np.intp)
+    cdef int32_t[::1] key = np.zeros(len(points), np.int32)
+    cdef Py_ssize_t i, k
+    cdef double low, scale, cell
+    cdef int m
+    with nogil:
+        for k in range(cuts.shape[0]):
+            m = cuts[k, 0]
+            low, scale = box[0, m], (1 << cuts[k, 1]) / (box[1, m] - box[0, m])
+            for i in range(points.shape[0]):
+                cell = (points[i, m] - low) * scale
+                key[i] = 2 * key[i] + (<int32_t>cell & 1 if 0 <= cell < 1 << 30 else 0)
+        for i in range(points.shape[0]):
+            start[key[i] + 1] += 1
+        for k in range(1, start.shape[0]):
+            start[k] += start[k - 1]
+        for i in range(points.shape[0]):
+            order[start[key[i]]] = i
+            start[key[i]] += 1
+    return result

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from . import _blocks
 from ._checks import Floats, real
 from ._domain import Domain
-from ._index import Index
+from ._index import DIRECTION, LEVEL, Index, Ints
 from ._threads import share
 
 _PIECE = 1 << 22
@@ -58,17 +60,38 @@ class Evaluation:
         )
 
     def _run(self, evaluator: Any, points: Floats, out: Floats, gradient: bool) -> bool:
-        n = self._piece
-        if len(points) <= n:
+        if len(points) <= 32:
             inside: bool = evaluator.run(points, out, gradient)
             return inside
+        if len(points) < 256 or not (len(self._index.ranks) or out[0].size >= 16):
+            return self._share(evaluator, points, out, gradient)
+        # Neighbours skip the same absent subtrees, and reuse each other's rows of many outputs.
+        cuts = self._cuts[: min(len(points).bit_length() - 4, 14)]
+        order, in_order = _blocks.neighbours(points, self._domain._box, cuts), np.empty_like(out)
+        inside = self._share(evaluator, points.take(order, axis=0), in_order, gradient)
+        out[order] = in_order
+        return inside
+
+    @cached_property
+    def _cuts(self) -> Ints:
+        """The (direction, level) pairs, those that the most level vectors reach first."""
+        steps, levels = self._index.steps, self._index.levels
+        reach = np.zeros((len(levels), levels.max() + 1), int)
+        np.add.at(reach, (steps[:, DIRECTION], steps[:, LEVEL]), 1)
+        reach = reach[:, ::-1].cumsum(axis=1)[:, ::-1][:, 1:15]
+        order = np.argsort(-reach, axis=None, kind="stable")[: np.count_nonzero(reach)]
+        direction, level = np.divmod(order, max(reach.shape[1], 1))
+        return np.stack([direction, level + 1], axis=1).astype(np.int32)
+
+    def _share(self, evaluator: Any, points: Floats, out: Floats, gradient: bool) -> bool:
+        n = self._piece
         results: list[bool] = []
 
-        def work(k: int) -> None:
-            piece = slice(k * n, (k + 1) * n)
+        def work(start: int) -> None:
+            piece = slice(start, start + n)
             results.append(evaluator.run(points[piece], out[piece], gradient))
 
-        share(work, -(-len(points) // n))
+        share(work, range(0, len(points), n))
         return all(results)
 
     def _in_domain(self, x: Floats, gradient: bool) -> Floats | None:

@@ -68,16 +68,16 @@ class Index:
 
         if data.size < 2 * _PIECE:
             return run(self.poles)
-        for poles in np.split(self.poles, self.pole_starts[1:-1]):
-            if len(poles):
-                # Poles of one direction are independent. Cut them into runs of equally many entries.
-                first = poles[:, 1] - poles[0, 1]
+        for direction in np.split(self.poles, self.pole_starts[1:-1]):
+            if len(direction):
+                # A direction's poles are independent. Cut them into runs of equally many entries.
+                first = direction[:, 1] - direction[0, 1]
                 pieces = 1 + int(data.size / _PIECE * (first[-1] + 1) / len(offsets))
-                cuts = np.searchsorted(first, np.linspace(0, first[-1] + 1, pieces + 1))
-                share(lambda k, poles=poles, cuts=cuts: run(poles[cuts[k] : cuts[k + 1]]), pieces)  # type: ignore[misc]
+                cuts = np.searchsorted(first, np.linspace(0, first[-1], pieces + 1)[1:-1])
+                share(run, np.split(direction, cuts))
 
     def products(self, table: Floats) -> Floats:
-        """For each coefficient, the product of table[level, function] over its active directions."""
+        """Each coefficient's product of table[level, function] over its active directions."""
         return _blocks.products(self.keys, table, *self.basis._sizes)
 
     def step_prefixes(self) -> Ints:

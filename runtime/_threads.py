@@ -8,7 +8,10 @@ from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+_Piece = TypeVar("_Piece")
 
 
 def thread_count() -> int:
@@ -20,9 +23,9 @@ def thread_count() -> int:
     return min(cpus, int(cap or cpus))
 
 
-def share(work: Callable[[int], object], pieces: int) -> None:
-    """Call `work` on each of range(pieces), and return only when no call is running."""
-    waiting = list(range(pieces - 1, -1, -1))
+def share(work: Callable[[_Piece], object], pieces: Sequence[_Piece]) -> None:
+    """Call `work` on each piece, and return only when no call is running."""
+    waiting = list(reversed(pieces))
     errors: list[BaseException] = []
 
     def drain() -> None:
@@ -36,7 +39,7 @@ def share(work: Callable[[int], object], pieces: int) -> None:
         except BaseException as error:
             errors.append(error)
 
-    helpers = [threading.Thread(target=drain) for _ in range(min(thread_count(), pieces) - 1)]
+    helpers = [threading.Thread(target=drain) for _ in range(min(thread_count(), len(pieces)) - 1)]
     for helper in helpers:
         helper.start()
     drain()
