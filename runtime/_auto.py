@@ -110,7 +110,7 @@ class Auto:
             return "rounding: the tolerance is below the rounding error of the model's values"
 
         def gained(factor: int, share: float) -> bool:
-            """Whether a failing output's error fell to this share while the runs grew by a factor."""
+            """Whether a failing error fell to this share while the runs grew by the factor."""
             before = [past.error for past in self._past if past.runs * factor <= runs]
             since = [past.error for past in self._past[len(before) :]]
             return not before or bool((np.min(since, axis=0) < share * before[-1])[failing].any())
@@ -119,7 +119,7 @@ class Auto:
             self._audit.probe_noise(self._budget - runs)
             noise = self._audit.noise()
             if ((noise > target / 2) & (error < 50 * noise))[failing].all():
-                return f"noise: the model scatters by about {noise[failing].max():.1e}, which is too much for the tolerance"
+                return f"noise: the model scatters by about {noise[failing].max():.1e}"
         if runs >= 30_000 and not gained(64, 0.8):
             return "stalled: the error no longer falls; the model may be noisy or singular"
         return ""
@@ -147,7 +147,7 @@ class Auto:
         return Stop(False, f"{reason}; the estimated error is {self.error:.1e}")
 
     def _hunt(self, output: int, least: int, most: int) -> None:
-        """Refine around the worst checks. Among many directions, first probe which of them matter."""
+        """Refine around the worst checks. With many directions, first probe which matter."""
         audit, d = self._audit, self._growth.domain.d
         size = np.abs(audit.residuals[:, output])
         checks = audit.checks[audit.checks < len(size)]

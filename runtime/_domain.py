@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -131,6 +132,10 @@ class Domain:
         return hash(self.names)
 
     def __reduce__(self) -> tuple[Any, ...]:
+        # By name where possible, so that a pickle does not depend on SciPy's version.
+        with contextlib.suppress(ValueError):
+            if self._random:
+                return Domain.from_description, (self.describe(),)
         named = dict(zip(self.names, self._entries, strict=True))
         return Domain, (named if self.named else self._entries,)
 

@@ -70,7 +70,7 @@ class Engine:
         elif strategy == "auto":
             if norm != 2:
                 raise ValueError(
-                    f"strategy='auto' bounds the RMS error; norm={norm:g} needs strategy='threshold'"
+                    f"'auto' bounds the RMS error; norm={norm:g} needs strategy='threshold'"
                 )
             if self.basis.K == 0:
                 raise ValueError("strategy='auto' needs degree 1 or more; use strategy='threshold'")

@@ -47,7 +47,8 @@ def fit(
         A dimension, for the unit cube, or one entry per input: ``(low, high)`` or a frozen SciPy
         distribution. A mapping names the inputs.
     tol, rtol : float, optional
-        The RMS error to reach: absolute, and relative to each output's size.
+        The RMS error to reach: absolute, and relative to each output's standard deviation. With
+        both, the looser one counts. With neither, ``rtol`` is 1e-3.
     basis : Basis, optional
         From `basis`. The default is a continuous one.
     derivative : callable, optional
@@ -56,11 +57,11 @@ def fit(
     strategy : {"auto", "threshold"}
         "threshold" is the paper's Algorithm 3, with `tol` as its epsilon.
     norm : {1, 2, inf}
-        The norm of the refinement criterion.
+        The norm of the criterion, with the threshold strategy.
     max_level : int
         The deepest level in any direction.
     max_runs : int, optional
-        The budget of successful runs.
+        The budget of successful runs. By default 1,000,000, or 100,000 if no tolerance is given.
     seed : int
         Chooses the points off the grid at which the surrogate is checked.
     vectorized : bool

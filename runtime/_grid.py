@@ -182,7 +182,8 @@ class Grid:
         data = real(name, array, copy=True)
         if data.shape[:1] != (self.size,):
             raise ValueError(
-                f"{name} has shape {data.shape}, but this grid needs ({self.size},) or ({self.size}, ...)"
+                f"{name} has shape {data.shape}, "
+                f"but this grid needs ({self.size},) or ({self.size}, ...)"
             )
         if check and not np.isfinite(data).all():
             where = tuple(np.argwhere(~np.isfinite(data))[0].tolist())

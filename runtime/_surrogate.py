@@ -86,7 +86,7 @@ class Surrogate:
         # From level 0, an inactive direction holds the anchor's scaling function, not 1.
         inactive = anchor if grid._start == 0 else 1.0
         norms = grid._index.products(table / inactive) * inactive**grid.domain.d
-        small = (np.abs(self._coefficients).T * norms).T < tolerance("eta", eta)
+        small = tolerance("eta", eta) > (np.abs(self._coefficients).T * norms).T
         return Surrogate(grid, np.where(small, 0.0, self._coefficients), report=self._report)
 
     def integral(self) -> Floats:
@@ -133,7 +133,7 @@ class Surrogate:
         """Quantiles of each output from n samples, with their standard error."""
         levels = real("q", q)
         if not ((levels > 0) & (levels < 1)).all():
-            raise ValueError(f"q must lie strictly between 0 and 1, not {q}")
+            raise ValueError(f"q must lie strictly between 0 and 1, not {q!r}")
         return _statistics.quantile(self.sample(whole("n", n, 2, MAX_SIZE), seed=seed), levels)
 
     def exceedance(
@@ -143,7 +143,7 @@ class Surrogate:
         limit, shape = real("threshold", threshold), self._anchored.shape[1:]
         if np.isnan(limit).any() or limit.shape not in ((), shape):
             raise ValueError(
-                f"threshold must be a number, or numbers of shape {shape}, not {threshold}"
+                f"threshold must be a number, or numbers of shape {shape}, not {threshold!r}"
             )
         return _statistics.exceedance(self.sample(whole("n", n, 2, MAX_SIZE), seed=seed), limit)
 
