@@ -5,18 +5,18 @@ import numpy as np
 import nestgrid as ng
 
 BUNDLED = {
-    "p1": dict(P=1),
-    "p2": dict(P=2),
-    "p3": dict(P=3),
-    "hermite": dict(P=1, M=1),
-    "p2-continuous": dict(P=2, continuous=True),
-    "p4-continuous": dict(P=4, continuous=True),
+    "p1": {"P": 1},
+    "p2": {"P": 2},
+    "p3": {"P": 3},
+    "hermite": {"P": 1, "M": 1},
+    "p2-continuous": {"P": 2, "continuous": True},
+    "p4-continuous": {"P": 4, "continuous": True},
 }
 UNUSUAL = {
-    "p0": dict(P=0),
-    "p1-continuous": dict(P=1, continuous=True),
-    "interior": dict(points="1/6,1/3,2/3"),
-    "mixed-continuous": dict(P=2, M=(1, 0, 2), continuous=True),
+    "p0": {"P": 0},
+    "p1-continuous": {"P": 1, "continuous": True},
+    "interior": {"points": "1/6,1/3,2/3"},
+    "mixed-continuous": {"P": 2, "M": (1, 0, 2), "continuous": True},
 }
 ALL = BUNDLED | UNUSUAL
 
@@ -46,7 +46,9 @@ def gauss(grid, level):
     """Points and weights that give the exact mean of a product of two functions on the grid."""
     x, w = np.polynomial.legendre.leggauss(grid.basis.K + 1)
     x = ((np.arange(2**level)[:, None] + (x + 1) / 2) / 2**level).ravel()
-    axes = [low + x * (high - low) for low, high in zip(grid.domain.low, grid.domain.high)]
+    axes = [
+        low + x * (high - low) for low, high in zip(grid.domain.low, grid.domain.high, strict=True)
+    ]
     return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1), np.tile(
         w / 2 ** (level + 1), 2**level
     )

@@ -27,7 +27,7 @@ class Line:
         ]
         self.nodes = [
             (x, side * (order > smooth), order)
-            for (x, side), top in zip(points, orders)
+            for (x, side), top in zip(points, orders, strict=True)
             for order in range(top + 1)
         ]
         self.anchor = [node for node in self.nodes if node[2] == 0][basis.anchor]
@@ -65,7 +65,7 @@ class Line:
         return {
             ((cell + x) / 2**level, side, order): sum(c * functional(k) for k, c in enumerate(row))
             / 2 ** (level * order)
-            for (x, side, order), row in zip(self.nodes, self.cardinal)
+            for (x, side, order), row in zip(self.nodes, self.cardinal, strict=True)
         }
 
 
@@ -80,9 +80,13 @@ def combine(vectors, functionals, datum):
     total = Fraction(0)
     for n in vectors:
         steps = itertools.product((0, 1), repeat=len(n))
-        sign = sum((-1) ** sum(z) for z in steps if tuple(map(sum, zip(n, z))) in vectors)
+        sign = sum(
+            (-1) ** sum(z) for z in steps if tuple(map(sum, zip(n, z, strict=True))) in vectors
+        )
         if sign:
-            for terms in itertools.product(*(f(k).items() for f, k in zip(functionals, n))):
+            for terms in itertools.product(
+                *(f(k).items() for f, k in zip(functionals, n, strict=True))
+            ):
                 total += (
                     sign * math.prod(w for _, w in terms) * datum(tuple(node for node, _ in terms))
                 )

@@ -13,9 +13,9 @@ import nestgrid as ng
 def nodes_of(grid, box):
     """Each row as exact 1-D nodes, read back from the points that a model would be given."""
     rows = []
-    for point, orders in zip(grid.points, grid.orders):
+    for point, orders in zip(grid.points, grid.orders, strict=True):
         row = []
-        for x, order, (low, high) in zip(point, orders, box):
+        for x, order, (low, high) in zip(point, orders, box, strict=True):
             u = (Fraction(x) - Fraction(low)) / Fraction(high - low)
             near = u.limit_denominator(10_000)
             edge = 0 < near < 1 and near.denominator.bit_count() == 1
@@ -41,14 +41,14 @@ def test_values_gradient_and_integral(name, d, level, start, sparse):
     basis, box = random_basis(name, rng), random_box(rng, d)
     grid = (ng.Grid.sparse if sparse else ng.Grid.full)(box, level, basis, start=start)
     values = rng.integers(-99, 99, grid.size)
-    data = dict(zip(nodes_of(grid, box), values.tolist()))
+    data = dict(zip(nodes_of(grid, box), values.tolist(), strict=True))
     assert len(data) == grid.size
     widths, used = [Fraction(high - low) for low, high in box], set()
 
     def datum(nodes):
         key = tuple((x, side * (0 < x < 1), order) for x, side, order in nodes)
         used.add(key)
-        return data[key] * np.prod([w ** node[2] for w, node in zip(widths, nodes)])
+        return data[key] * np.prod([w ** node[2] for w, node in zip(widths, nodes, strict=True)])
 
     s = ng.Surrogate(grid, grid.to_coefficients(values))
     line, vectors = Line(basis), level_vectors(d, level, start, sparse)

@@ -93,7 +93,23 @@ def test_results_do_not_depend_on_the_number_of_threads(monkeypatch):
         b = grid.to_coefficients(values)
         s = ng.Surrogate(grid, b[:, 0])
         results.append((b, s(x), s.gradient(x)))
-    for one, two in zip(*results):
+    for one, two in zip(*results, strict=True):
         np.testing.assert_array_equal(one, two)
     np.testing.assert_allclose(b[:, 0], grid.to_coefficients(values[:, 0]), atol=1e-11)
     np.testing.assert_allclose(results[0][1][-50:], s(x[-50:]), atol=1e-11)
+
+
+@pytest.mark.parametrize("outputs", [(), (41,)])
+def test_all_vector_widths_and_point_orders_agree(case, outputs):
+    """One point goes alone, a few in lanes, and many are sorted first."""
+    rng, grid = case
+    s, x = ng.Surrogate(grid, rng.normal(size=(grid.size, *outputs))), random_points(rng, grid, 700)
+    alone = (
+        np.array([s(point) for point in x[:40]]),
+        np.array([s.gradient(point) for point in x[:40]]),
+    )
+    for _ in range(2):
+        np.testing.assert_allclose(s(x)[:40], alone[0], atol=1e-12)
+        np.testing.assert_allclose(s.gradient(x)[:40], alone[1], atol=1e-10)
+        for evaluator in [s._evaluation._all, *s._evaluation._each]:
+            evaluator.wide = False

@@ -1,0 +1,33 @@
+import types
+from pathlib import Path
+
+import pytest
+
+from gen.derive import derive
+from gen.naming import command
+from gen.points import parse_points
+from gen.render import render
+from gen.selftest import self_test
+from nestgrid.kernels import BUNDLED, lagrange_p3
+
+
+def exact(name):
+    text, order, continuous = BUNDLED[name]
+    points = parse_points(text)
+    return derive(points, [order] * len(points), continuous)
+
+
+@pytest.mark.parametrize("name", BUNDLED)
+def test_a_bundled_source_is_what_the_generator_emits(name):
+    basis = exact(name)
+    committed = Path(__file__).parents[2] / "generated" / f"{name}.pyx"
+    assert committed.read_text() == render(basis, command(basis)), f"run {command(basis)}"
+
+
+@pytest.mark.parametrize("broken", ["to_values", "to_coefficients", "evaluate", "integrate"])
+def test_the_self_test_notices_a_slightly_wrong_kernel(broken):
+    basis, kernel = exact("lagrange_p3"), types.SimpleNamespace(**vars(lagrange_p3))
+    assert self_test(kernel, basis) < 1e-15
+    setattr(kernel, broken, lambda *args: getattr(lagrange_p3, broken)(*args) + 1e-10)
+    with pytest.raises(RuntimeError, match=broken):
+        self_test(kernel, basis)

@@ -1,0 +1,97 @@
+import pickle
+
+import numpy as np
+import pytest
+import sympy
+from scipy import stats
+
+import nestgrid as ng
+
+
+def test_two_normal_inputs():
+    s = ng.fit(lambda x: np.exp(x @ [0.3, 0.2]), {"a": stats.norm(), "b": stats.norm()}, rtol=1e-4)
+    assert s.report.runs < 20_000
+    assert s.mean() == pytest.approx(np.exp(0.065), rel=1e-5)
+    assert s.variance() == pytest.approx(np.exp(0.13) * np.expm1(0.13), rel=1e-5)
+    assert "tails cut at probability 1e-10" in repr(s.grid.domain)
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        stats.lognorm(0.5),
+        stats.expon(),
+        stats.gumbel_r(3, 2),
+        stats.t(8),
+        stats.beta(2, 5),
+        stats.beta(0.5, 0.5),
+        stats.triang(0.3),
+        stats.uniform(-2, 5),
+        stats.truncnorm(-1, 2),
+        stats.norm(1e6, 1),
+        stats.weibull_max(2),
+    ],
+    ids=lambda law: law.dist.name,
+)
+def test_moments_converge_beside_a_range(law):
+    def model(x):
+        assert np.isfinite(x).all()
+        return x[:, 0] + x[:, 1]
+
+    s = ng.fit(model, [law, (0, 2)], tol=1e-4)
+    assert s.mean() == pytest.approx(law.mean() + 1, abs=1e-4)
+    assert s.variance() == pytest.approx(law.var() + 1 / 3, rel=2e-4)
+    assert s.integral() == pytest.approx(2 * s.mean())
+    x = [law.ppf(0.37), 1]
+    assert s(x) == pytest.approx(sum(x), abs=1e-3)
+    assert s.gradient(x) == pytest.approx([1, 1], abs=0.05)
+
+
+@pytest.mark.parametrize("law", [stats.norm(1, 2), stats.beta(2, 2), stats.truncnorm(-1, 1)])
+def test_hermite_data_follows_the_chain_rule(law):
+    a, b = sympy.symbols("a b")
+    s = ng.fit(sympy.sin(a / 2) * b, {"a": law, "b": (1, 4)}, basis=ng.basis(P=1, M=1), tol=1e-5)
+    x = law.ppf(0.3)
+    assert s.gradient([x, 2]) == pytest.approx([np.cos(x / 2), np.sin(x / 2)], abs=2e-3)
+    assert s.mean() == pytest.approx(2.5 * law.expect(lambda t: np.sin(t / 2)), abs=1e-5)
+
+
+@pytest.mark.parametrize("law", [stats.norm(), stats.norm(1e5, 1), stats.gamma(3)])
+def test_a_jump_at_the_median_is_seen_from_both_sides(law):
+    s = ng.interpolate(
+        lambda x: 1.0 * (x[:, 0] > law.median()), ng.Grid.sparse([law], 2, ng.basis(P=1))
+    )
+    assert (s.mean(), s.variance()) == pytest.approx((0.5, 0.25))
+
+
+def test_a_point_beyond_a_cut_tail_is_outside():
+    s = ng.interpolate(lambda x: x[:, 0], ng.Grid.sparse([stats.norm()], 2))
+    with pytest.raises(ValueError, match=r"7.0 is outside input 'x0' \(-6.36"):
+        s([7])
+    assert s([7], outside="clip") == pytest.approx(stats.norm.isf(1e-10))
+
+
+@pytest.mark.parametrize(
+    ("law", "message"),
+    [
+        (stats.poisson(3), "discrete"),
+        (stats.norm(0, -1), "invalid"),
+        (stats.norm([0, 1]), "arrays"),
+        (stats.gamma, "parameters"),
+        (stats.multivariate_normal([0, 0]), "distribution"),
+    ],
+)
+def test_unusable_distributions_are_refused(law, message):
+    with pytest.raises(ValueError, match=message):
+        ng.Grid.sparse([law], 1)
+
+
+def test_a_distribution_without_a_name_pickles_but_is_not_saved(tmp_path):
+    laws = [stats.rv_histogram(([1, 3], [0, 1, 2]))]
+    laws += [stats.Uniform(a=0, b=2.5)] if hasattr(stats, "Uniform") else []
+    for law in laws:
+        s = ng.fit(lambda x: x[:, 0], {"h": law}, tol=1e-6)
+        assert pickle.loads(pickle.dumps(s)).mean() == pytest.approx(1.25, abs=1e-6)
+        with pytest.raises(ValueError, match="'h' cannot be stored"):
+            s.save(tmp_path / "s")
+    assert not list(tmp_path.iterdir())
