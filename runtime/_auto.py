@@ -18,11 +18,9 @@ from ._forecast import Forecast
 from ._growth import Growth, Stop
 from ._statistics import variance_parts
 
-_LEAST_ROUND = 32
-"""Runs in a round, so that several workers have something to do."""
 _LEAST_CHECKS = 8
 _HUNTED = 8
-_UNEXPLAINED = 4
+_UNEXPLAINED = 5
 """Checks that show this many times the forecast error have found something that it missed."""
 
 
@@ -30,6 +28,16 @@ class _Round(NamedTuple):
     runs: int
     elements: int
     error: Floats
+
+
+def _round_sizes(size: int) -> tuple[int, int]:
+    """The least and the most runs of a round.
+
+    Several workers need a few dozen. Each round also costs a pass over the grid, so rounds grow
+    faster once there are so many runs that they are evidently cheap.
+    """
+    least, most = (40, 8) if size < 10_000 else (10, 4) if size < 40_000 else (4, 3)
+    return max(32, size // least), max(32, size // most)
 
 
 class Auto:
@@ -78,12 +86,11 @@ class Auto:
 
         self._top_up_checks()
         size = growth.tree.size
-        # Larger steps once runs are evidently cheap: each round costs a pass over the grid.
-        most = max(_LEAST_ROUND, size // (8 if size < 50_000 else 4))
+        least, most = _round_sizes(size)
         if missed:
-            self._hunt(int(unexplained.argmax()), max(most // 5, _LEAST_ROUND // 2), most)
-            most //= 4
-        follow_forecast(growth, forecast, max(_LEAST_ROUND, most // 5), most, self._limit())
+            self._hunt(int(unexplained.argmax()), least, most)
+            least, most = least // 4, most // 4
+        follow_forecast(growth, forecast, least, most, self._limit())
         if self._runs() > runs:
             return audit.pending()
         if (
@@ -164,7 +171,7 @@ class Auto:
 
     def _top_up_checks(self) -> None:
         runs = self._runs()
-        wanted = min(max(64, int(2 * math.sqrt(runs))), 1024, self._budget // 4)
+        wanted = min(max(64, int(2 * math.sqrt(runs))), 512, self._budget // 4)
         self._audit.add_checks(max(0, min(wanted - len(self._audit.checks), self._budget - runs)))
 
     def _runs(self) -> int:

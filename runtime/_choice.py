@@ -15,25 +15,20 @@ _COVER = 0.6
 def follow_forecast(growth: Growth, forecast: Forecast, least: int, most: int, limit: int) -> None:
     """Add between `least` and `most` runs of the children with most forecast error per run."""
     tree = growth.tree
-    children, norm, cost = forecast.best(4 * most)
+    children, norm, cost = forecast.best(8 * most + 256)
     if not len(children):
         return
-    priority = norm**2 / cost
-    order = np.argsort(-priority, kind="stable")
-    children, gain, priority, spent = (
-        children[order],
-        norm[order] ** 2,
-        priority[order],
-        np.cumsum(cost[order]),
-    )
+    gain, spent = norm**2, np.cumsum(cost)
     enough = min(int(np.searchsorted(np.cumsum(gain), _COVER * gain.sum())), len(gain) - 1)
     amount = int(np.clip(spent[enough], min(least, most), most))
     want, n = tree.size + amount, int(np.searchsorted(spent, amount)) + 1
     # A child waits while its missing ancestors would put it behind the last one considered.
+    waiting = np.arange(min(n, len(gain)))
     while tree.size < want and n < len(gain):
-        tree.add_children(children[:n], 1.001 * gain[:n] / priority[n - 1], want, limit)
-        n += n // 2 + 1
-    tree.add_children(children, np.full(len(gain), np.inf), want, limit)
+        worth = 1.1 * gain[waiting] * (cost[n - 1] / gain[n - 1])
+        skipped = tree.add_children(children[waiting], worth, want, limit)
+        waiting, n = np.r_[waiting[skipped], n : min(len(gain), n + n // 2 + 1)], n + n // 2 + 1
+    tree.add_children(children[waiting], np.full(len(waiting), np.inf), want, limit)
 
 
 def surround(
@@ -47,9 +42,9 @@ def surround(
     tree, ranks, children = growth.tree, [], []
     for point, size in zip(points, sizes, strict=True):
         held, weight, levels = tree.around(growth.known, point, odds, 0.5)
-        rank = size * weight[:, None] * np.where(levels < 0, odds, 0.5) * (levels < growth.caps)
-        # Nearly every held element is one of these children, so the missing ones come after those.
-        keep = min(rank.size, 8 * len(held) + most)
+        missing = (levels >= -1) & (levels < growth.caps)
+        rank = size * weight[:, None] * np.where(levels < 0, odds, 0.5) * missing
+        keep = min(rank.size, 32 + most // growth.basis.K)
         row, direction = np.nonzero(
             rank >= max(np.partition(rank, -keep, axis=None)[-keep], 1e-300)
         )

@@ -19,6 +19,7 @@ cdef enum:
 
 cdef enum:
     KINDS = 2 * MAX_ACTIVE + 2
+    BINS = 16 * 200  # of priority, 16 to a factor of e
 
 cdef union Child:
     float guess  # while it is open or capped
@@ -195,30 +196,32 @@ cdef class Forecast:
             self.open += self.squares[<int>OPEN][kind] * exp(2 * self.correction[kind])
             self.capped += self.squares[<int>CAPPED][kind] * exp(2 * self.correction[kind])
 
-    def best(self, int64_t count):
-        """About `count` of the open children with the most squared norm per run, or more, unsorted.
+    def best(self, int64_t runs):
+        """The open children with the most squared norm per run, best first, worth at least `runs`.
 
-        Returns (element, direction, side), the forecast norm and the runs of each.
+        Returns (element, direction, side), the forecast norm and the runs of each. A child is
+        listed once for each parent.
         """
-        cdef int64_t[::1] histogram = np.zeros(8 * 2 * <int>-NOTHING + 1, np.int64)
-        cdef int lowest = len(histogram) - 1
-        cdef int64_t found = 0
-        self.scan(histogram, 0, None, None)
-        while lowest > 1 and found < count:
-            lowest -= 1
-            found += histogram[lowest]
+        cdef int64_t[:, ::1] bins = np.zeros((BINS, 2), np.int64)
+        cdef int64_t found = 0, last = 0
+        self.scan(bins, BINS, None, None)
+        while last < BINS and runs > 0:
+            runs -= bins[last, 1]
+            bins[last, 0], found = found, found + bins[last, 0]
+            last += 1
         children, facts = np.empty((found, 3), np.int32), np.empty((2, found))
-        self.scan(histogram, lowest, children, facts)
+        self.scan(bins, last, children, facts)
         return children, facts[0], facts[1]
 
-    cdef void scan(self, int64_t[::1] histogram, int lowest, int32_t[:, ::1] children, double[:, ::1] facts) noexcept:
-        """Count the open children by priority or, given a lowest bin, list those from it up."""
+    cdef void scan(self, int64_t[:, ::1] bins, int last, int32_t[:, ::1] children, double[:, ::1] facts) noexcept:
+        """A counting sort's passes: total each bin's children and runs, or list the first bins."""
         cdef Tree tree = self.tree
         cdef Element* part
         cdef int[MAX_ACTIVE] directions
         cdef double[3] growth = [tree.coarse, <double>tree.fine / tree.coarse, 1]
         cdef float[3] log_growth = [log(growth[0]), log(growth[1]), 0]
-        cdef int64_t e, n = 0
+        cdef bint counting = children is None
+        cdef int64_t e, n
         cdef int column, slot, step, place
         cdef float log_block, guess
         for e in range(self.state.shape[0]):  # the tree may have grown since
@@ -235,12 +238,13 @@ cdef class Forecast:
                 guess = self.child(e, column).guess + self.correction[
                     kind_of(tree.elements[e].depth + (step == 0), self.coarse[e] and step == 0)
                 ]
-                place = <int>(4 * (2 * guess - log_block - log_growth[step] - 2 * NOTHING))
-                place = min(max(place, 1), histogram.shape[0] - 2)
-                if not lowest:
-                    histogram[place] += 1
-                elif place >= lowest:
+                place = <int>min(max(16 * (10 - 2 * guess + log_block + log_growth[step]), 0), BINS - 1)
+                if counting:
+                    bins[place, 0] += 1
+                    bins[place, 1] += <int64_t>(tree.elements[e].block * growth[step])
+                elif place < last:
+                    n = bins[place, 0]
+                    bins[place, 0] += 1
                     children[n, 0], children[n, 2] = e, column >= self.d
                     children[n, 1] = column if column < self.d else directions[column - self.d]
                     facts[0, n], facts[1, n] = exp(guess), tree.elements[e].block * growth[step]
-                    n += 1

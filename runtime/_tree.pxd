@@ -4,7 +4,7 @@ cdef extern from *:
     """
     /* Most of these modules is Cython's glue: full optimisation only triples the build time. */
     #if defined(__GNUC__) && !defined(__clang__) && __GNUC__ >= 12
-    #pragma GCC optimize("O1", "inline-functions")
+    #pragma GCC optimize("O2")
     #endif
     """
 

@@ -69,7 +69,7 @@ cdef class Tree:
         cdef int64_t block = <int64_t>base.block * (self.fine if node else self.coarse)
         cdef int32_t[MAX_ACTIVE] parents
         cdef int k
-        if base.depth + 1 == MAX_ACTIVE:
+        if base.depth + 1 == MAX_ACTIVE or self.size + block > self.limit:
             return FULL
         for k in range(base.depth + 1):
             if k < base.depth:
@@ -129,11 +129,13 @@ cdef class Tree:
         """Add every element up to `level` whose active levels, plus `shift` each, fit the budget."""
         self.fill(0, d, budget, level, shift)
 
-    def add_children(self, const int32_t[:, :] children, const double[::1] worth, int64_t want, int64_t limit):
+    def add_children(self, const int32_t[:, ::1] children, const double[::1] worth, int64_t want, int64_t limit):
         """Add children, given as (element, direction, side), in order until the size reaches `want`.
 
         A child is skipped if, with its ancestors, it costs more than it is worth or passes `limit`.
+        Returns a mask of those.
         """
+        cdef unsigned char[::1] skipped = np.zeros(len(children), np.uint8)
         cdef int64_t i, before
         try:
             for i in range(len(children)):
@@ -142,8 +144,10 @@ cdef class Tree:
                 before, self.limit = self.count, <int64_t>min(self.size + worth[i], limit, INT32_MAX)
                 if self.add_child(children[i, 0], children[i, 1], children[i, 2]) == FULL:
                     self.truncate(before)
+                    skipped[i] = 1
         finally:
             self.limit = INT32_MAX
+        return skipped.base.view(bool)
 
     def add_all_children(self, const int32_t[::1] elements, const int32_t[::1] caps, int64_t limit):
         """Add every child of these elements, within each direction's level cap and a size limit.
@@ -221,15 +225,16 @@ cdef class Tree:
                 keep[self.parents[self.elements[i].first + k]] = 1
         return result.view(bool)
 
-    def around(self, int64_t count, const double[::1] point, const double[::1] share, double decay):
-        """The first elements that hold a point of the unit cube, each with a weight and its levels.
+    def around(self, int64_t count, const double[::1] point, const double[::1] odds, double decay):
+        """Of the first `count` elements, those that hold a point of the unit cube.
 
-        The weight is the product of the active directions' shares, times `decay` per level.
+        Returns them, their weights and their levels. A weight is the product of the active
+        directions' odds, times `decay` per level. A level is FULL where the child is present.
         """
         cdef double[::1] weight = np.zeros(count)
         cdef Element e
         cdef int64_t i, cells
-        cdef int level
+        cdef int level, slot
         weight[0] = 1
         for i in range(1, count):
             e = self.elements[i]
@@ -237,12 +242,13 @@ cdef class Tree:
                 level = level_of(e.node)
                 cells = <int64_t>1 << level >> 1
                 if level < 2 or e.node - cells == min(<int64_t>(point[e.direction] * cells), cells - 1):
-                    weight[i] = weight[e.prefix] * share[e.direction] * decay ** level
-        held = np.flatnonzero(weight).astype(np.int32)
-        cdef int32_t[:, ::1] levels = np.full((len(held), len(point)), -1, np.int32)
+                    weight[i] = weight[e.prefix] * odds[e.direction] * decay ** level
+        cdef int32_t[::1] held = np.flatnonzero(weight).astype(np.int32), row = np.zeros(count, np.int32)
+        cdef signed char[:, ::1] levels = np.full((len(held), len(point)), -1, np.int8)
         for i in range(len(held)):
-            e = self.elements[<int64_t>held[i]]
-            while e.depth:
+            e, row[held[i]] = self.elements[held[i]], i
+            for slot in range(e.depth - 1, -1, -1):
                 levels[i, e.direction] = level_of(e.node)
+                levels[row[self.parents[self.elements[held[i]].first + slot]], e.direction] = FULL
                 e = self.elements[e.prefix]
-        return held, weight.base[held], levels.base
+        return held.base, weight.base[held.base], levels.base
