@@ -80,10 +80,9 @@ class Audit:
             self.residuals[start : start + self._growth.domain.d, output]
             / self.residuals[check, output]
         )
+        share = np.clip(np.abs(1 - kept), 1e-6, 1)
         # A residual that vanishes on an anchor plane is made only of elements with that direction.
-        return np.where(
-            np.abs(kept) < 1e-3, 2, np.clip(np.abs(1 - kept), 1e-6, 1) / self._growth.basis.K
-        )
+        return np.where(np.abs(kept) < 1e-3, 2, share / share.max() / self._growth.basis.K)
 
     def noise(self) -> Floats:
         """The standard deviation of each output's noise; 0 where it is smooth or not probed.

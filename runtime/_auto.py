@@ -10,6 +10,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ._audit import Audit
 from ._checks import Floats
@@ -90,6 +91,9 @@ class Auto:
         if missed:
             self._hunt(int(unexplained.argmax()), least, most)
             least, most = least // 4, most // 4
+        elif (lagging := unexplained * self._stagnant(1.5, 0.85)).max() > ahead:
+            # Following the forecast no longer brings the checks down, so it has blind spots.
+            self._hunt(int(lagging.argmax()), least // 2, least // 2)
         follow_forecast(growth, forecast, least, most, self._limit())
         if self._runs() > runs:
             return audit.pending()
@@ -116,20 +120,21 @@ class Auto:
         if (error <= rounding)[failing].all():
             return "rounding: the tolerance is below the rounding error of the model's values"
 
-        def gained(factor: int, share: float) -> bool:
-            """Whether a failing error fell to this share while the runs grew by the factor."""
-            before = [past.error for past in self._past if past.runs * factor <= runs]
-            since = [past.error for past in self._past[len(before) :]]
-            return not before or bool((np.min(since, axis=0) < share * before[-1])[failing].any())
-
-        if runs >= 200 and not gained(2, 0.7):
+        if runs >= 200 and self._stagnant(2, 0.7)[failing].all():
             self._audit.probe_noise(self._budget - runs)
             noise = self._audit.noise()
             if ((noise > target / 2) & (error < 50 * noise))[failing].all():
                 return f"noise: the model scatters by about {noise[failing].max():.1e}"
-        if runs >= 30_000 and not gained(64, 0.8):
+        if runs >= 30_000 and self._stagnant(64, 0.8)[failing].all():
             return "stalled: the error no longer falls; the model may be noisy or singular"
         return ""
+
+    def _stagnant(self, factor: float, share: float) -> NDArray[np.bool_]:
+        """Which outputs' errors did not fall to this share while the runs grew by the factor."""
+        last = self._past[-1]
+        before = [past.error for past in self._past if past.runs * factor <= last.runs]
+        since = [past.error for past in self._past[len(before) :]]
+        return np.asarray(np.min(since, axis=0) >= (share * before[-1] if before else np.inf))
 
     def _at_cap(self) -> str:
         return (

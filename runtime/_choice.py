@@ -10,6 +10,8 @@ from ._growth import Growth
 
 _COVER = 0.6
 """A round ends early once it holds this share of the forecast squared error."""
+_PER_LEVEL = 0.3
+"""The odds of one more level: its volume is half, and its surplus most likely smaller."""
 
 
 def follow_forecast(growth: Growth, forecast: Forecast, least: int, most: int, limit: int) -> None:
@@ -36,14 +38,14 @@ def surround(
 ) -> None:
     """Add the likeliest missing elements that hold these points of the unit cube.
 
-    An element ranks by its point's size, times the odds of each of its directions, times its
-    volume. Whole classes of about equal rank are added until there are `least` runs.
+    An element ranks by its point's size, times the odds of each of its directions, times the odds of
+    its levels. Whole classes of about equal rank are added until there are `least` runs.
     """
     tree, ranks, children = growth.tree, [], []
     for point, size in zip(points, sizes, strict=True):
-        held, weight, levels = tree.around(growth.known, point, odds, 0.5)
+        held, weight, levels = tree.around(growth.known, point, odds, _PER_LEVEL)
         missing = (levels >= -1) & (levels < growth.caps)
-        rank = size * weight[:, None] * np.where(levels < 0, odds, 0.5) * missing
+        rank = size * weight[:, None] * np.where(levels < 0, odds, _PER_LEVEL) * missing
         keep = min(rank.size, 32 + most // growth.basis.K)
         row, direction = np.nonzero(
             rank >= max(np.partition(rank, -keep, axis=None)[-keep], 1e-300)

@@ -177,22 +177,25 @@ cdef class Forecast:
                 self.squares[self.state[e, column]][kind] += exp(2 * guess) * (1 + 8 * self.doubt[e]) / (depth + (level < 0))
 
     cdef void calibrate(self) noexcept:
-        """Scale down each kind of forecast by how far its past ones overshot.
+        """Scale each kind of forecast by how its past ones turned out.
 
         This is how a model with no triple interactions, say, avoids paying for them all.
         """
-        cdef double[KINDS] ratios, seen
+        cdef double[KINDS] ratios, logs, seen
         cdef int64_t e
         cdef int kind
         for kind in range(KINDS):
-            ratios[kind] = seen[kind] = 0
+            ratios[kind] = logs[kind] = seen[kind] = 0
         for e in range(1, self.tree.count):
             if self.expected[e] > NOTHING and self.tree.elements[e].depth > 1:
                 kind = kind_of(self.tree.elements[e].depth, self.coarse[e])
                 ratios[kind] += expf(min(self.size[e] - self.expected[e], 1))
+                logs[kind] += min(max(self.size[e] - self.expected[e], -3), 8)
                 seen[kind] += 1
         for kind in range(KINDS):
             self.correction[kind] = log(min(4 * ratios[kind] / max(seen[kind], 1) + 0.5 ** min(seen[kind], 100), 1))
+            if logs[kind] > 0:
+                self.correction[kind] = logs[kind] / (seen[kind] + 4)
             self.open += self.squares[<int>OPEN][kind] * exp(2 * self.correction[kind])
             self.capped += self.squares[<int>CAPPED][kind] * exp(2 * self.correction[kind])
 
