@@ -16,7 +16,7 @@ def section_parser(description, sections) -> argparse.ArgumentParser:
     """A command line that picks among named functions, and lists them in its help."""
     parser = argparse.ArgumentParser(
         description=description,
-        epilog="\n".join(f"{name:<10}{section.__doc__}" for name, section in sections.items()),
+        epilog="\n".join(f"{name:<16}{section.__doc__}" for name, section in sections.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--sections", nargs="+", choices=sections, default=list(sections))

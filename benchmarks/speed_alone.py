@@ -93,6 +93,22 @@ def growth(options):
         show("memory that a first transform adds", max(small[3], large[3]), limit=6, note=note)
 
 
+def time_statistics(grid, values):
+    surrogate = ng.Surrogate(grid, values)  # A new one, because it keeps what it has computed.
+    return once(lambda: (surrogate.variance(), surrogate.sobol()))
+
+
+def statistics(options):
+    """The variance and all Sobol indices of a million coefficients, in transforms."""
+    heading("Variance and Sobol indices, over one transform")
+    for name, d in itertools.product(("quadratic, continuous", "cubic"), (2, 5, 10)):
+        grid = grid_of_size(d, 10**6, ng.basis(**BASES[name]))
+        values = noise(grid)
+        seconds = min(time_statistics(grid, values) for _ in range(3))
+        ratio = seconds / best(lambda grid=grid, values=values: grid.to_coefficients(values))
+        show(f"{name}, d = {d}", ratio, limit=10, note=f"{grid.size:,} in {duration(seconds)}")
+
+
 def time_import(statement):
     script = f"import time; t = time.perf_counter(); {statement}; print(time.perf_counter() - t)"
     return float(subprocess.check_output([sys.executable, "-P", "-c", script]))

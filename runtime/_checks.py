@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
+_FLOAT64 = np.dtype(np.float64)
 
 MAX_LEVEL = 40
 MAX_DIMENSION = 10_000
@@ -49,7 +50,10 @@ def norm_order(norm: Any) -> float:
 
 def real(name: str, array: ArrayLike, *, copy: bool = False) -> Floats:
     """An aligned, contiguous float64 array. Complex numbers, text and masks are refused."""
-    if type(array) is not np.ndarray:
+    if type(array) is np.ndarray:
+        if array.dtype is _FLOAT64 and array.flags.carray and not copy:
+            return array
+    else:
         if getattr(getattr(array, "mask", None), "any", bool)():
             raise ValueError(f"{name} has masked entries; fill or drop them")
         try:

@@ -36,6 +36,11 @@ class Evaluation:
         x, d = real("x", given), self._domain.d
         if outside not in ("raise", "clip", "nan"):
             raise ValueError(f"outside must be 'raise', 'clip' or 'nan', not {outside!r}")
+        if x.shape == (d,) and not (gradient or self._domain._random):
+            # An optimiser calls with one point, where the steps below would be most of the time.
+            value = np.empty(self._shape)
+            if self._all.run(x, value, False):
+                return value[()]
         if x.shape[-1:] != (d,):
             if x.shape != (0,) and (d > 1 or x.ndim > 1):
                 raise ValueError(f"x has shape {x.shape}, but must be ({d},) or (n, {d})")

@@ -1,0 +1,71 @@
+"""What generation buys: the machine code of the hot loops, and the same loops without constants."""
+
+import re
+import subprocess
+import tempfile
+from pathlib import Path
+
+from measure import best, heading, show, speedup
+from speed_alone import grid_of_size, noise
+from workloads import random_points
+
+import nestgrid as ng
+from gen.build import compile_module, import_module
+from gen.derive import derive
+from gen.points import parse_points
+from gen.render import render
+
+HOT = r"(values[48]|gradients[48]|sweep_to_\w+)(\.arch_x86_64_v3)?$"
+
+
+def vectors(options):
+    """The share of packed arithmetic in the hot functions, from objdump."""
+    heading("Packed arithmetic instructions in the continuous quadratic kernel")
+    path = ng.basis(P=2, continuous=True)._kernel.__file__
+    listing = subprocess.check_output(["objdump", "-d", path], text=True)
+    for name, body in re.findall(r"<(\S+)>:\n(.*?)\n\n", listing, re.S):
+        kinds = re.findall(r"\bv(?:add|sub|mul|f\w+?)([ps])d\b.*%([xyz])mm", body)
+        if (hot := re.search(HOT, name)) and kinds:
+            widest = {"x": 128, "y": 256, "z": 512}[max(register for _, register in kinds)]
+            packed = sum(kind == "p" for kind, _ in kinds)
+            show(hot[1], 100 * packed / len(kinds), "%", note=f"of {len(kinds)}, {widest} bits")
+
+
+def with_tables(basis, folder):
+    """The same kernel, with its factors and the lengths of its blocks read from memory.
+
+    Zero terms stay out and the sums stay unrolled, so this understates what generation gains.
+    """
+    points = parse_points(",".join(basis.points))
+    source = render(derive(points, [basis.M] * len(points), basis.continuous), "a benchmark")
+    factors = []
+
+    def look_up(match):
+        factors.append(match[1])
+        return f"FACTORS[{len(factors) - 1}]*"
+
+    source = re.sub(r"(?<![\w.])(\d+\.\d+(?:e-\d+)?)\*(?=[a-z])", look_up, source)
+    sizes = re.findall(r"^    ((?:COARSE|FINE|WINDOW) = \d+).*\n", source, re.M)
+    source = re.sub(r"^    (COARSE|FINE|WINDOW) = \d+.*\n", "", source, flags=re.M)
+    # Public, so that the compiler cannot prove them constant.
+    tables = "".join(f"cdef public int {size}\n" for size in sizes)
+    tables += f"cdef public double[{len(factors)}] FACTORS = [{', '.join(factors)}]\n"
+    path = Path(folder, f"tables_{basis.K}.pyx")
+    path.write_text(
+        source.replace("cdef double[NODES] IS_VALUE", tables + "cdef double[NODES] IS_VALUE")
+    )
+    return ng.Basis(import_module(compile_module(path)), basis.anchor)
+
+
+def specialisation(options):
+    """Generated kernels against the same loops with run-time tables."""
+    for basis in ng.basis(P=2, continuous=True), ng.basis(P=1, M=1):
+        with tempfile.TemporaryDirectory() as folder:
+            grids = [grid_of_size(5, 50_000, b) for b in (basis, with_tables(basis, folder))]
+        values, x = noise(grids[0]), random_points(5)
+        ours, theirs = (ng.Surrogate(grid, grid.to_coefficients(values)) for grid in grids)
+        if abs(ours(x) - theirs(x)).max() > 1e-9:
+            raise AssertionError("the two kernels disagree")
+        heading(f"Specialisation, degree {basis.K}{' Hermite' * basis.hermite}, d = 5")
+        speedup("transform", *(best(lambda g=g: g.to_coefficients(values)) for g in grids))
+        speedup("evaluate", best(lambda: ours(x)), best(lambda: theirs(x)))
