@@ -45,7 +45,9 @@ class Symbolic:
     def __call__(self, x: Floats, order: tuple[int, ...] = ()) -> NDArray[Any]:
         outputs = _compile(self._expressions, self._symbols, order)(*x.T)
         columns = [np.broadcast_to(output, x.shape[:-1]) for output in outputs]
-        return np.stack(columns, axis=-1).reshape(x.shape[:-1] + self._shape)
+        values = np.stack(columns, axis=-1).reshape(x.shape[:-1] + self._shape)
+        # Functions such as LambertW are computed in complex numbers even where they are real.
+        return values.real if np.iscomplexobj(values) and not values.imag.any() else values
 
 
 @lru_cache(maxsize=1024)

@@ -11,7 +11,7 @@ from ._models import Outcome
 
 # A crash loses the tasks in progress, so they are kept as short as their overhead allows: a call
 # of a one-point model costs little, and Dask spends several milliseconds on each task.
-POINTWISE_SECONDS, VECTORIZED_SECONDS, CLUSTER_SECONDS = 0.01, 0.1, 1.0
+POINTWISE_SECONDS, VECTORIZED_SECONDS, CLUSTER_SECONDS = 0.01, 0.1, 0.3
 # Sharing rows out evenly is not worth tasks that are this much shorter.
 SHORTEST_SHARE = 1 / 20
 # A cluster may grow while we wait, and an adaptive one grows only if it sees a queue.
