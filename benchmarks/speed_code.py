@@ -57,15 +57,19 @@ def with_tables(basis, folder):
     return ng.Basis(import_module(compile_module(path)), basis.anchor)
 
 
+def compare_with_tables(basis):
+    with tempfile.TemporaryDirectory() as folder:
+        grids = [grid_of_size(5, 50_000, b) for b in (basis, with_tables(basis, folder))]
+    values, x = noise(grids[0]), random_points(5)
+    ours, theirs = (ng.Surrogate(grid, grid.to_coefficients(values)) for grid in grids)
+    if abs(ours(x) - theirs(x)).max() > 1e-9:
+        raise AssertionError("the two kernels disagree")
+    heading(f"Specialisation, degree {basis.K}{' Hermite' * basis.hermite}, d = 5")
+    speedup("transform", *(best(lambda g=g: g.to_coefficients(values)) for g in grids))
+    speedup("evaluate", best(lambda: ours(x)), best(lambda: theirs(x)))
+
+
 def specialisation(options):
     """Generated kernels against the same loops with run-time tables."""
-    for basis in ng.basis(P=2, continuous=True), ng.basis(P=1, M=1):
-        with tempfile.TemporaryDirectory() as folder:
-            grids = [grid_of_size(5, 50_000, b) for b in (basis, with_tables(basis, folder))]
-        values, x = noise(grids[0]), random_points(5)
-        ours, theirs = (ng.Surrogate(grid, grid.to_coefficients(values)) for grid in grids)
-        if abs(ours(x) - theirs(x)).max() > 1e-9:
-            raise AssertionError("the two kernels disagree")
-        heading(f"Specialisation, degree {basis.K}{' Hermite' * basis.hermite}, d = 5")
-        speedup("transform", *(best(lambda g=g: g.to_coefficients(values)) for g in grids))
-        speedup("evaluate", best(lambda: ours(x)), best(lambda: theirs(x)))
+    compare_with_tables(ng.basis(P=2, continuous=True))
+    compare_with_tables(ng.basis(P=1, M=1))

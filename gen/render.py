@@ -37,6 +37,12 @@ _SWEEPS = {
     "to_orthonormal": _Sweep((4, 2, 1), upward=True, fine="NODES"),
     "from_orthonormal": _Sweep((1,), upward=True, fine="NODES"),
 }
+_LARGE_SWEEPS = {
+    "to_coefficients": _Sweep((4, 1), upward=False, fine="FINE"),
+    "to_values": _Sweep((4, 1), upward=False, fine="FINE"),
+    "to_orthonormal": _Sweep((1,), upward=True, fine="NODES"),
+}
+"""From degree 6, where every further copy of the unrolled matrices takes long to compile."""
 
 _LANES = {8: 32, 4: 32, 1: 1}
 """For each vector width that evaluation is unrolled for, the points it carries at once."""
@@ -88,7 +94,7 @@ def render(basis: ExactBasis, command: str) -> str:
         cofactors=_cofactors(basis),
         windows=windows,
         window=len(windows),
-        sweeps=_SWEEPS,
+        sweeps=_SWEEPS if basis.K < 6 else _SWEEPS | _LARGE_SWEEPS,
         lanes=_LANES,
         names=names,
         on_halves=on_halves,

@@ -9,8 +9,9 @@ from ._domain import Domain
 from ._fit import fit, interpolate
 from ._grid import Grid
 from ._report import ConvergenceWarning, Report
+from ._runs import Batch, Failure
 from ._statistics import Estimate, Sobol
-from ._study import Batch, Failure, ModelError, Study
+from ._study import ModelError, Study
 from ._surrogate import Surrogate, load
 
 __version__ = "0.1.0"

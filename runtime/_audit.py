@@ -9,7 +9,9 @@ from ._evaluation import Evaluation
 from ._growth import Growth
 from ._index import Index, anchor_of
 
-_NOISE_SITES = 12
+_STRIDES = np.sqrt([2.0, 3, 7, 11]) % 1
+"""Steps of a Kronecker sequence: irrational, so that it cannot keep time with the grid."""
+_NOISE_SITES = 24
 _NOISE_STEP = 2.0**-13
 """Short enough that a resolvable model is straight across two steps."""
 
@@ -21,6 +23,7 @@ class Audit:
         self._growth = growth
         # NumPy keeps the raw stream the same in every release, so a stored study can resume.
         self._bits = np.random.PCG64(seed)
+        self._shift = self._uniform(1)[0, : len(_STRIDES)]
         self.points: Floats = np.empty((0, growth.domain.d))
         self._values: Floats = np.empty((0, 0))
         self.residuals: Floats = np.empty((0, 0))
@@ -30,10 +33,11 @@ class Audit:
         self._noise: int | None = None
 
     def add_checks(self, n: int) -> None:
-        """Draw n more random points."""
-        d = self._growth.domain.d
-        self.checks = np.r_[self.checks, len(self.points) + np.arange(n)]
-        self._add((((self._bits.random_raw(n * d) >> 12) + 0.5) * 2.0**-52).reshape(n, d))
+        """Draw n more points, each uniform. In the first few inputs they also keep well apart."""
+        points, k = self._uniform(n), len(self._shift)
+        count = len(self.checks) + np.arange(n)
+        points[:, :k] = (self._shift + count[:, None] * _STRIDES[:k]) % 1
+        self.checks = np.r_[self.checks, self._add(points) + np.arange(n)]
 
     def probe_directions(self, check: int) -> None:
         """Ask for the d runs that `odds` needs."""
@@ -69,9 +73,9 @@ class Audit:
         """The same for another surrogate."""
         return self._bound(self._compare(index, coefficients))
 
-    def rounding(self) -> Floats:
-        """The error of each output that rounding alone can explain."""
-        return 100 * np.finfo(float).eps * self._rms(self._values)
+    def precision(self) -> Floats:
+        """One rounding of a typical value of each output."""
+        return np.finfo(float).eps * self._rms(self._values)
 
     def odds(self, check: int, output: int) -> Floats:
         """How strongly a probed check suggests each direction, per run that it would cost."""
@@ -100,6 +104,11 @@ class Audit:
             for difference in (near - here, far - 2 * near + here)
         )
         return np.where(second > 0.7 * first, second / np.sqrt(6 * (_NOISE_SITES - 1)), 0.0)
+
+    def _uniform(self, n: int) -> Floats:
+        d = self._growth.domain.d
+        points: Floats = ((self._bits.random_raw(n * d) >> 12) + 0.5) * 2.0**-52
+        return points.reshape(n, d)
 
     def _add(self, points: Floats) -> int:
         start = len(self.points)

@@ -54,7 +54,7 @@ def load(name: str, request: list[str]) -> ModuleType:
     """The module of this name, compiled from the request unless it is cached."""
 
     def build(aside: Path) -> Path:
-        _say(f"compiling the kernel {name}, to be kept in {aside.parent}")
+        _say(f"compiling the kernel {name} into {aside.parent}; this may take a minute or two")
         _generate(request, aside)
         return aside / (name + EXTENSION_SUFFIXES[0])
 

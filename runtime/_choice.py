@@ -20,7 +20,7 @@ def follow_forecast(growth: Growth, forecast: Forecast, least: int, most: int, l
     children, norm, cost = forecast.best(8 * most + 256)
     if not len(children):
         return
-    gain, spent = norm**2, np.cumsum(cost)
+    gain, spent = np.maximum(norm**2, 1e-300), np.cumsum(cost)
     enough = min(int(np.searchsorted(np.cumsum(gain), _COVER * gain.sum())), len(gain) - 1)
     amount = int(np.clip(spent[enough], min(least, most), most))
     want, n = tree.size + amount, int(np.searchsorted(spent, amount)) + 1
@@ -38,8 +38,8 @@ def surround(
 ) -> None:
     """Add the likeliest missing elements that hold these points of the unit cube.
 
-    An element ranks by its point's size, times the odds of each of its directions, times the odds of
-    its levels. Whole classes of about equal rank are added until there are `least` runs.
+    An element ranks by its point's size, times the odds of each of its directions and levels.
+    Whole classes of about equal rank are added until there are `least` runs.
     """
     tree, ranks, children = growth.tree, [], []
     for point, size in zip(points, sizes, strict=True):

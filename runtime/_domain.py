@@ -52,7 +52,8 @@ class Domain:
         self._nudge = 4 * ulp
         for m, random in self._random.items():
             self._box[:, m], self._nudge[m] = (0, 1), NUDGE
-            ulp[m], width[m] = np.spacing(abs(random.centre) + random.spread), random.spread
+            # The finest cells are wanted in the tails, where quantiles lie far wider apart.
+            ulp[m], width[m] = np.spacing(abs(random.centre) + random.spread), 256 * random.spread
         # A cell must span a thousand ulps, or its points would run together.
         self._caps = np.minimum(np.log2(width / ulp) - 10, MAX_LEVEL).astype(np.int32)
         if self._caps.min() < 1:

@@ -8,10 +8,10 @@ from functools import partial
 from typing import Any
 
 from ._basis import Basis
+from ._checks import Floats
 from ._domain import DomainLike
 from ._grid import Grid
 from ._report import Report
-from ._runs import Floats
 from ._study import StorePath, Study
 from ._surrogate import Surrogate
 

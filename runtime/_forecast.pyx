@@ -10,7 +10,7 @@ cimport cython
 from libc.math cimport exp, expf, log, sqrt
 from libc.stdint cimport int32_t, int64_t
 
-from nestgrid._tree cimport MAX_ACTIVE, Element, Tree, level_of
+from nestgrid._tree cimport ABSENT, AFTER, BEFORE, MAX_ACTIVE, Element, Tree, level_of
 
 import numpy as np
 
@@ -34,6 +34,7 @@ cdef float PRIOR_WEIGHT = 0.07
 cdef float FORECAST_WEIGHT = 0.3  # of a parent whose own child is only forecast
 cdef float SMALL_PARENT = 0.1  # a parent this small beside the element gets half its weight
 cdef float SURPRISE = 10  # an element this far above its forecast shows that no product is near
+cdef float HIDDEN = 300  # and one this far above its parent was invisible from there
 
 
 cdef inline int kind_of(int depth, bint coarse) noexcept:
@@ -60,11 +61,14 @@ cdef class Forecast:
     cdef int32_t[::1] slot_of
     cdef double[2][KINDS] squares
     cdef float[KINDS] correction
+    cdef list neighbours
     cdef readonly double open, capped  # the root sum of squares within the level caps, and beyond
 
     def __cinit__(self, Tree tree, const double[::1] norms, const int32_t[::1] caps, double fastest):
         cdef int64_t e
         cdef int deepest = 0
+        if len(norms) != tree.count or not np.isfinite(norms).all():
+            raise ValueError("each element needs a finite norm")
         self.tree, self.d, self.caps, self.fastest = tree, len(caps), caps, log(fastest)
         self.size = np.maximum(np.log(np.maximum(norms, 1e-300)), NOTHING).astype(np.float32)
         self.expected = np.full(tree.count, NOTHING, np.float32)
@@ -79,6 +83,7 @@ cdef class Forecast:
         for e in range(1, tree.count):
             self.extrapolate(e)
         self.calibrate()
+        self.spread(norms)
         self.open, self.capped = sqrt(self.open), sqrt(self.capped)
 
     cdef inline Child* child(self, int64_t e, int column) noexcept:
@@ -168,13 +173,53 @@ cdef class Forecast:
                 if level >= 0:
                     guess = max(guess, size + prior + doubt)
                 if depth == 1 and level > 0:
-                    # A surplus on an axis may be small by accident, and much hangs on it.
-                    guess = max(guess, self.size[parents[0]] + 2 * self.fastest + DAMPING)
+                    guess = max(guess, self.along_axis(e))
                 child.guess = guess
                 if level >= self.caps[direction]:
                     self.state[e, column] = CAPPED
                 # Each of a child's parents forecasts it. Doubt also means children that none does.
                 self.squares[self.state[e, column]][kind] += exp(2 * guess) * (1 + 8 * self.doubt[e]) / (depth + (level < 0))
+
+    cdef float along_axis(self, int64_t e) noexcept:
+        """The least forecast below an element on an axis, whose surplus may be small by accident.
+
+        Much hangs on it. At a kink or a jump, the ancestors decay slowly and unevenly, so their
+        mean rate is applied to the larger of two siblings.
+        """
+        cdef Tree tree = self.tree
+        cdef Element* own = tree.elements + e
+        cdef int32_t above = tree.parents[own.first], parent = above, sibling = ABSENT
+        cdef float rate = self.fastest
+        cdef int steps = 0
+        if own.node > 1:
+            sibling = tree.neighbour(e, own.direction, BEFORE if own.node & 1 else AFTER)
+        if sibling == ABSENT or self.size[sibling] <= self.size[e]:
+            while steps < 3 and tree.elements[above].node > 1:
+                above, steps = tree.parents[tree.elements[above].first], steps + 1
+            if steps:
+                rate = min(max((self.size[parent] - self.size[above]) / steps, rate), DAMPING)
+        return self.size[parent] + 2 * rate + (DAMPING if rate == self.fastest else 0)
+
+    cdef spread(self, const double[::1] norms):
+        """Suspect the neighbours of an element that is far above its parent in their direction.
+
+        What hid from coarser points in one cell, as sin(64 pi x) does, likely hides in the next.
+        """
+        cdef Tree tree = self.tree
+        cdef Element* part
+        cdef int64_t e, edge
+        cdef int slot, side
+        self.neighbours = []
+        for e in range(1, tree.count):
+            part = tree.elements + e
+            for slot in range(part.depth - 1, -1, -1):
+                if part.node > 1 and norms[e] > HIDDEN * norms[tree.parents[tree.elements[e].first + slot]]:
+                    for side in range(BEFORE, AFTER + 1):
+                        edge = part.node + (side == AFTER)  # a power of two at the domain's ends
+                        if edge & (edge - 1) and tree.neighbour(e, part.direction, side) == ABSENT:
+                            self.neighbours.append((e, part.direction, side, norms[e] / 2, tree.elements[e].block))
+                            self.open += norms[e] ** 2 / 4
+                part = tree.elements + part.prefix
 
     cdef void calibrate(self) noexcept:
         """Scale each kind of forecast by how its past ones turned out.
@@ -214,6 +259,11 @@ cdef class Forecast:
             last += 1
         children, facts = np.empty((found, 3), np.int32), np.empty((2, found))
         self.scan(bins, last, children, facts)
+        if self.neighbours:
+            more = np.array(self.neighbours)
+            children, facts = np.r_[children, more[:, :3].astype(np.int32)], np.c_[facts, more[:, 3:].T]
+            order = np.argsort(-facts[0] ** 2 / facts[1], kind="stable")
+            children, facts = children[order], facts[:, order]
         return children, facts[0], facts[1]
 
     cdef void scan(self, int64_t[:, ::1] bins, int last, int32_t[:, ::1] children, double[:, ::1] facts) noexcept:
@@ -241,7 +291,8 @@ cdef class Forecast:
                 guess = self.child(e, column).guess + self.correction[
                     kind_of(tree.elements[e].depth + (step == 0), self.coarse[e] and step == 0)
                 ]
-                place = <int>min(max(16 * (10 - 2 * guess + log_block + log_growth[step]), 0), BINS - 1)
+                place = <int>(16 * (10 - 2 * guess + log_block + log_growth[step]))
+                place = min(max(place, 0), BINS - 1)
                 if counting:
                     bins[place, 0] += 1
                     bins[place, 1] += <int64_t>(tree.elements[e].block * growth[step])

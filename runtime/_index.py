@@ -142,10 +142,18 @@ def anchor_of(domain: Domain, basis: Basis) -> Floats:
     return anchor
 
 
+def magnitudes(columns: Floats) -> Floats:
+    """A power of two near each column's largest entry. Dividing by it keeps squares in range."""
+    largest = np.maximum(columns.max(axis=0, initial=0), -columns.min(axis=0, initial=0))
+    scale: Floats = np.ldexp(1.0, np.clip(np.frexp(largest)[1], -1000, 1000))
+    return scale
+
+
 def element_norms(index: Index, coefficients: Floats, norm: float) -> Floats:
     """[element, output]: the paper's refinement criteria, from anchored coefficients."""
-    terms = (
-        coefficients.reshape(index.size, -1) * index.products(index.basis._norms(norm)[1])[:, None]
-    )
+    columns = coefficients.reshape(index.size, -1)
+    scale = magnitudes(columns)
+    terms = columns / scale
+    terms *= index.products(index.basis._norms(norm)[1])[:, None]
     sums = _blocks.power_sums(terms, index.keys.offsets, norm == 2)
-    return np.sqrt(sums) if norm == 2 else sums
+    return (np.sqrt(sums) if norm == 2 else sums) * scale

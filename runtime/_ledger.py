@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._runs import Floats, Ints
+from ._checks import Floats
+from ._runs import Ints
 
 # A run goes from NEW or FAILED to PENDING when it is handed out. DONE is final.
 UNKNOWN, NEW, PENDING, FAILED, DONE = range(-1, 4)

@@ -14,7 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from ._runs import Floats, Ints, real_values
+from ._checks import Floats
+from ._runs import Ints, real_values
 
 ONE_POINT_HINT = "If the model takes one point at a time, pass vectorized=False."
 

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from ._checks import Floats
 from ._ledger import DONE, Ledger, MemoryLedger
-from ._runs import Batch, Floats, Ints
+from ._runs import Batch, Ints
 
 if TYPE_CHECKING:
     from ._basis import Basis

@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-if TYPE_CHECKING:
-    from ._study import Study
+from ._checks import Floats
 
-Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
 
@@ -57,29 +55,6 @@ class Failure:
     order: tuple[int, ...]
     cause: str
     attempts: int
-
-
-class ModelError(RuntimeError, ValueError):
-    """The model raised, timed out, or returned something other than finite real numbers.
-
-    Attributes
-    ----------
-    failures : list of Failure
-        The failed runs that hold the study up.
-    study : Study or None
-        Holds every finished run, with or without a store. ``study.run(model)`` continues the fit.
-        None once the error has been pickled.
-    """
-
-    def __init__(
-        self, message: str, failures: list[Failure] | None = None, study: Study | None = None
-    ) -> None:
-        super().__init__(message)
-        self.failures = failures or []
-        self.study = study
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (str(self), self.failures)
 
 
 def real_values(values: Any) -> Floats:

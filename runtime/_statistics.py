@@ -10,7 +10,7 @@ import numpy as np
 from . import _blocks, _orthonormal
 from ._checks import Floats
 from ._domain import input_index
-from ._index import DEPTH, DIRECTION, Index
+from ._index import DEPTH, DIRECTION, Index, magnitudes
 
 
 class Estimate(NamedTuple):
@@ -32,8 +32,7 @@ class Sobol:
 
     def __init__(self, index: Index, parts: Floats, names: tuple[str, ...]) -> None:
         self.names = names
-        variance = parts.sum(axis=0)
-        self._parts = parts / np.where(variance > 0, variance, 1)
+        self._parts = parts
         self._depth, self._direction = index.steps[:, DEPTH], index.steps[:, DIRECTION]
         self._prefix = index.step_prefixes()[1:] - 1
         self._by_depth = [
@@ -60,7 +59,7 @@ class Sobol:
         """
         chosen = {
             input_index(self.names, key)
-            for key in ([inputs] if isinstance(inputs, str | int) else inputs)
+            for key in ([inputs] if isinstance(inputs, str | int | np.integer) else inputs)
         }
         inside = np.isin(self._direction, list(chosen)).astype(int)
         for at in self._by_depth[1:]:
@@ -90,13 +89,22 @@ class Sobol:
         return "\n\n".join(tables)
 
 
-def variance_parts(index: Index, anchored: Floats) -> Floats:
-    """What each level vector but the root's adds to the variance of each output."""
-    data, offsets = _orthonormal.forward(index, anchored.copy())
-    parts = _blocks.power_sums(data.reshape(len(data), -1), offsets[index.first[1:]], True)
-    if not np.isfinite(parts.sum(axis=0)).all():
-        raise OverflowError("the variance overflows; scale the outputs down")
-    return parts.reshape(len(parts), *anchored.shape[1:])
+class Spread:
+    """What each level vector but the root's adds to the variance, in units that cannot overflow."""
+
+    def __init__(self, index: Index, anchored: Floats) -> None:
+        scale = magnitudes(anchored[1:])
+        data = np.zeros_like(anchored)
+        np.divide(anchored[1:], scale, out=data[1:])
+        data, offsets = _orthonormal.forward(index, data)
+        parts = _blocks.power_sums(data.reshape(len(data), -1), offsets[index.first[1:]], True)
+        parts = parts.reshape(len(parts), *anchored.shape[1:])
+        total = parts.sum(axis=0)
+        with np.errstate(over="ignore"):
+            self.variance: Floats = total * scale * scale
+        self.std: Floats = np.sqrt(total) * scale
+        constant = self.std <= 2 * np.finfo(float).eps * np.abs(anchored[0])
+        self.shares: Floats = parts / np.where(constant, np.inf, total)
 
 
 def covariance(index: Index, anchored: Floats) -> Floats:

@@ -14,9 +14,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ._checks import Floats
 from ._database import Database
 from ._ledger import DONE, FAILED, NEW, PENDING, UNKNOWN, Ledger
-from ._runs import Batch, Floats, Ints
+from ._runs import Batch, Ints
 
 VERSION = 1
 APPLICATION_ID = int.from_bytes(b"NGRD")

@@ -13,14 +13,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._basis import Basis
-from ._checks import whole
+from ._checks import Floats, whole
 from ._domain import Domain, DomainLike
 from ._engine import Engine
 from ._ledger import FAILED, NEW, PENDING, Ledger, MemoryLedger
 from ._progress import Progress, notify
 from ._report import ConvergenceWarning, Report
 from ._rounds import Plan, Rounds, select
-from ._runs import Batch, Failure, Floats, ModelError
+from ._runs import Batch, Failure
 from ._telling import tell, tell_failure
 
 if TYPE_CHECKING:
@@ -28,9 +28,30 @@ if TYPE_CHECKING:
     from ._running import Runner
     from ._surrogate import Surrogate
 
-__all__ = ["Batch", "Failure", "ModelError", "Study"]
-
 StorePath = str | os.PathLike[str]
+
+
+class ModelError(RuntimeError, ValueError):
+    """The model raised, timed out, or returned something other than finite real numbers.
+
+    Attributes
+    ----------
+    failures : list of Failure
+        The failed runs that hold the study up.
+    study : Study or None
+        Holds every finished run, with or without a store. ``study.run(model)`` continues the fit.
+        None once the error has been pickled.
+    """
+
+    def __init__(
+        self, message: str, failures: list[Failure] | None = None, study: Study | None = None
+    ) -> None:
+        super().__init__(message)
+        self.failures = failures or []
+        self.study = study
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (str(self), self.failures)
 
 
 class Study:

@@ -19,7 +19,7 @@ from ._evaluation import Evaluation
 from ._evolve import trim
 from ._grid import Grid, frozen, restore_grid
 from ._report import Report
-from ._statistics import Estimate, Sobol
+from ._statistics import Estimate, Sobol, Spread
 
 
 class Surrogate:
@@ -101,12 +101,13 @@ class Surrogate:
 
     def variance(self) -> Floats:
         """The exact variance of each output."""
-        variance: Floats = self._parts.sum(axis=0)
-        return variance
+        if np.isinf(self._spread.variance).any():
+            raise OverflowError("the variance overflows; use std(), or scale the outputs down")
+        return self._spread.variance.copy()
 
     def std(self) -> Floats:
         """The exact standard deviation of each output."""
-        return np.sqrt(self.variance())
+        return self._spread.std.copy()
 
     def covariance(self) -> Floats:
         """The exact covariance between outputs: their shape, twice."""
@@ -114,7 +115,7 @@ class Surrogate:
 
     def sobol(self) -> Sobol:
         """The exact Sobol indices: first order, total, and of any group."""
-        return Sobol(self._grid._index, self._parts, self._grid.domain.names)
+        return Sobol(self._grid._index, self._spread.shares, self._grid.domain.names)
 
     def sample(self, n: int, *, seed: int | np.random.Generator | None = 0) -> Floats:
         """The outputs at n random inputs."""
@@ -155,8 +156,8 @@ class Surrogate:
         )
 
     @cached_property
-    def _parts(self) -> Floats:
-        return _statistics.variance_parts(self._grid._index, self._anchored)
+    def _spread(self) -> Spread:
+        return Spread(self._grid._index, self._anchored)
 
     def _state(self) -> dict[str, Any]:
         report = self._report and dataclasses.asdict(self._report)

@@ -11,7 +11,7 @@ import sympy
 from numpy.typing import NDArray
 from sympy.core.function import AppliedUndef
 
-from ._runs import Floats
+from ._checks import Floats
 
 
 class Symbolic:

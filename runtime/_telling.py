@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._checks import Floats
 from ._ledger import DONE, NEW, UNKNOWN, Ledger
-from ._runs import Floats, Ints, real_values, split_finite
+from ._runs import Ints, real_values, split_finite
 
 
 def tell(ledger: Ledger, ids: ArrayLike, values: ArrayLike) -> None:

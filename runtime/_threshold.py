@@ -33,10 +33,10 @@ class Threshold:
         self._capped, self._limited = self._capped or capped, self._limited or limited
 
         # The elements where refinement ends, for now or for good, stand in for what is missing.
-        squares = (norms if self._norm == 2 else growth.norms(2.0))[new] ** 2
-        self._unrefined = self._unrefined + squares[~chosen].sum(axis=0)
+        sizes = (norms if self._norm == 2 else growth.norms(2.0))[new]
+        self._unrefined = np.hypot(self._unrefined, np.hypot.reduce(sizes[~chosen], initial=0))
         self.error = float(
-            np.sqrt(np.max(self._unrefined + squares[chosen].sum(axis=0), initial=0))
+            np.hypot(self._unrefined, np.hypot.reduce(sizes[chosen], initial=0)).max()
         )
 
         if tree.count > self._tested:

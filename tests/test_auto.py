@@ -156,3 +156,68 @@ def test_it_says_why_it_cannot_converge(reason, model, options):
 def test_bad_options_are_refused_before_any_run(options, message):
     with pytest.raises(ValueError, match=message):
         ng.fit(lambda x: 1 / 0, 2, **options)
+
+
+@pytest.mark.parametrize(("k", "P"), [(64, 2), (128, 4), (256, 4)])
+def test_a_wave_that_hides_in_every_cell_is_found_in_every_cell(k, P):
+    def model(x):
+        return np.sin(k * PI * x[:, 0])
+
+    assert rms_error(ng.fit(model, 1, tol=1e-3, basis=ng.basis(P, continuous=True)), model) < 3e-3
+
+
+@pytest.mark.parametrize(
+    ("shape", "tol"), [(np.sign, 2e-2), (lambda t: np.abs(t) ** 0.5, 1e-4), (np.abs, 1e-5)]
+)
+@pytest.mark.parametrize("basis", [{"P": 3}, {"P": 4, "continuous": True}])
+def test_singular_points_that_no_check_is_near(shape, tol, basis):
+    steps = np.geomspace(1e-12, 1, 4000)
+    for place in np.random.default_rng(0).uniform(0.02, 0.98, 16):
+        s = ng.fit(lambda x, c=place: shape(x[:, 0] - c), 1, tol=tol, basis=ng.basis(**basis))
+        x = np.r_[place * (1 - steps[::-1]), place + (1 - place) * steps].clip(0, 1)
+        assert np.sqrt(np.diff(x) @ ((s(x) - shape(x - place)) ** 2)[1:]) < 3 * tol
+
+
+def test_a_model_that_is_zero_almost_everywhere():
+    def model(x):
+        return np.exp(x.sum(axis=1)) * (x[:, :2] < 0.15).all(axis=1)
+
+    for seed in range(4):
+        assert rms_error(ng.fit(model, 3, tol=0.05, seed=seed), model) < 0.15
+
+
+@pytest.mark.parametrize("scale", [1e-290, 1e-170, 1e170, 1e290])
+def test_the_scale_of_the_output_changes_nothing(scale):
+    plain = ng.fit(f0, 2, tol=1e-2)
+    scaled = ng.fit(lambda x: scale * f0(x), 2, tol=scale * 1e-2)
+    assert scaled.report.runs == pytest.approx(plain.report.runs, rel=0.2)
+    assert scaled.std() / scale == pytest.approx(plain.std(), abs=2e-2)
+    assert scaled.sobol().total == pytest.approx(plain.sobol().total, abs=2e-2)
+    assert ng.fit(lambda x: scale * f0(x), 2, rtol=1e-2).report.runs < 2 * plain.report.runs
+
+
+def test_a_large_offset_does_not_loosen_rtol():
+    def model(x):
+        return 1e8 + np.sin(3 * x.sum(axis=1))
+
+    assert rms_error(ng.fit(model, 2, rtol=2e-7), model) < 4e-7
+    with pytest.warns(ng.ConvergenceWarning, match="rounding"):
+        ng.fit(model, 2, rtol=1e-10)
+
+
+def test_one_noisy_output_does_not_starve_the_others():
+    def model(x):
+        return np.c_[f0(x), np.sin(x[:, 0]) ** 2 + np.cos(x[:, 0]) ** 2 - 1]
+
+    with pytest.warns(ng.ConvergenceWarning, match="noise"):
+        s = ng.fit(model, 2)
+    assert rms_error(s, model)[0] < 3e-3
+    assert s.report.runs < 4000
+
+
+def test_a_small_budget_goes_to_the_first_inputs():
+    def model(x):
+        return np.exp(x @ np.arange(1.0, 201) ** -3)
+
+    with pytest.warns(ng.ConvergenceWarning, match="budget"):
+        assert rms_error(ng.fit(model, 200, max_runs=300), model) < 0.05

@@ -10,10 +10,12 @@ import nestgrid as ng
 ROOT = Path(__file__).parents[1]
 LAYERS = [
     "_checks _threads _cache _loading _basis",
-    "_distribution _domain _tree _arrange _blocks _index _counting _evolve _orthonormal _files _grid",
+    "_distribution _domain _tree _arrange _blocks _index _counting _evolve _orthonormal"
+    " _files _grid",
     "_report _evaluation _statistics _surrogate",
-    "_growth _forecast _audit _choice _auto _threshold _engine",
-    "_runs _database _store _ledger _rounds _telling _symbolic _models _workers _progress _running _study _fit",
+    "_growth _forecast _audit _history _choice _auto _threshold _engine",
+    "_runs _database _store _ledger _rounds _telling _symbolic _models"
+    " _workers _progress _running _study _fit",
     "plot _cli __init__ __main__",
 ]
 

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._report import ConvergenceWarning
-from .._runs import ModelError
+from .._study import ModelError
 from ._output import Exit, explain, note
 from ._parser import build_parser
 

@@ -11,9 +11,10 @@ from contextlib import contextmanager, nullcontext
 
 import numpy as np
 
+from .._checks import Floats
 from .._ledger import DONE, FAILED
 from .._rounds import select
-from .._runs import Floats, ModelError
+from .._study import ModelError
 from ._output import Exit, explain, note, write_csv, write_json
 from ._program import Program
 from ._project import ID, Project
