@@ -88,7 +88,7 @@ def main():
     names = [name for name in PROBLEMS if name not in JUMPS]
     parser = section_parser(__doc__, SECTIONS)
     parser.add_argument("--problems", nargs="+", choices=names, default=names)
-    parser.add_argument("--degrees", nargs="+", type=int, default=[2, 3, 4, 6])
+    parser.add_argument("--degrees", nargs="+", type=int, default=[2, 3, 4, 5, 6, 8])
     options = parser.parse_args()
     describe_machine("nestgrid", "numpy", "tasmanian")
     for name in options.sections:
