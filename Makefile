@@ -54,6 +54,7 @@ $(VENV)/.base: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
 		{ echo "nestgrid needs Python 3.11 or later; run make PYTHON=/path/to/one"; exit 1; }
 	$(PYTHON) -m venv $(VENV)
+	@echo "Compiling the bundled kernels. This takes a few minutes, once."
 	$(BIN)/python -m pip install -q "setuptools>=77" -e .
 	touch $@
 

@@ -1,5 +1,12 @@
 """Generated kernels. Those in `BUNDLED` are compiled when nestgrid is installed."""
 
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any: ...
+
+
 BUNDLED: dict[str, tuple[str, int, bool]] = {
     "lagrange_p1": ("0+,1-", 0, False),
     "lagrange_p2": ("0+,1/2-,1-", 0, False),

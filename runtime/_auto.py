@@ -35,7 +35,7 @@ def _round_sizes(size: int) -> tuple[int, int]:
     Several workers need a few dozen. Each round also costs a pass over the grid, so rounds grow
     faster once there are so many runs that they are evidently cheap.
     """
-    least, most = (40, 8) if size < 10_000 else (10, 4) if size < 40_000 else (4, 3)
+    least, most = (40, 8) if size < 10_000 else (6, 4) if size < 30_000 else (3, 3)
     return max(32, size // least), max(32, size // most)
 
 
@@ -91,7 +91,9 @@ class Auto:
             return Stop(True, f"tolerance: {why}")
 
         unexplained = np.where(measured > rounding, measured / steering, 0)
-        missed = unexplained.max() > _UNEXPLAINED * ahead
+        # While the checks keep falling, the forecast is merely low, unless it is very low.
+        bar = np.where(self._past.stagnant(1.3, 0.85), _UNEXPLAINED, 10 * _UNEXPLAINED)
+        missed = (unexplained > bar * ahead).any()
         rounded = failing.any() and (error <= rounding)[failing].all()
         if capped > max(self._rtol or self._tol, 0.95 * ahead) and not missed:
             return self._give_up(self._at_cap(), unit)
@@ -105,7 +107,7 @@ class Auto:
         least, most = _round_sizes(size)
         if missed:
             self._hunt(int(unexplained.argmax()), least, most)
-            least, most = least // 4, most // 4
+            least, most = least // 2, most // 2
         elif (lagging := unexplained * self._past.stagnant(1.5, 0.85)).max() > ahead:
             # Following the forecast no longer brings the checks down, so it has blind spots.
             self._hunt(int(lagging.argmax()), least // 2, least // 2)

@@ -69,7 +69,7 @@ def real(name: str, array: ArrayLike, *, copy: bool = False) -> Floats:
             return np.array(array, np.float64, order="C")
         return np.asarray(array, np.float64, order="C")
     except (TypeError, ValueError) as error:
-        raise TypeError(f"{name} must hold real numbers ({error})") from None
+        raise TypeError(f"{name} must be an array or list of real numbers ({error})") from None
 
 
 def require_room(what: str, size: int, needed: int) -> None:

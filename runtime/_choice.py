@@ -46,10 +46,10 @@ def surround(
         held, weight, levels = tree.around(growth.known, point, odds, _PER_LEVEL)
         missing = (levels >= -1) & (levels < growth.caps)
         rank = size * weight[:, None] * np.where(levels < 0, odds, _PER_LEVEL) * missing
-        keep = min(rank.size, 32 + most // growth.basis.K)
-        row, direction = np.nonzero(
-            rank >= max(np.partition(rank, -keep, axis=None)[-keep], 1e-300)
-        )
+        keep = min(rank.size, 32 + least // len(points))
+        lowest = max(np.partition(rank, -keep, axis=None)[-keep], 1e-300)
+        best = np.r_[np.flatnonzero(rank > lowest), np.flatnonzero(rank == lowest)][:keep]
+        row, direction = np.divmod(best, len(point))
         side = (point[direction] * 2.0 ** levels[row, direction]).astype(np.int64) & 1
         children.append(np.stack([held[row], direction, side], axis=1).astype(np.int32))
         ranks.append(-np.log2(rank[row, direction]))

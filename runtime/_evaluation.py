@@ -33,6 +33,8 @@ class Evaluation:
 
     def __call__(self, given: ArrayLike, outside: str, gradient: bool) -> Floats:
         """Evaluate at points in the user's coordinates, of shape (..., d)."""
+        if isinstance(given, dict):
+            raise TypeError(f"x must be an array, in the order {', '.join(self._domain.names)}")
         x, d = real("x", given), self._domain.d
         if outside not in ("raise", "clip", "nan"):
             raise ValueError(f"outside must be 'raise', 'clip' or 'nan', not {outside!r}")

@@ -17,7 +17,10 @@ import numpy as np
 from ._checks import Floats
 from ._runs import Ints, real_values
 
-ONE_POINT_HINT = "If the model takes one point at a time, pass vectorized=False."
+ONE_POINT_HINT = (
+    "The model gets one array, of shape (n, d). If it takes one point at a time, "
+    "pass vectorized=False."
+)
 
 
 class RunFailed(Exception):
@@ -131,8 +134,10 @@ class Model:
         else:
             cause = (
                 f"returned shape {values.shape} for x of shape {x.shape}; it must return one row "
-                f"per point, of shape ({len(rows)},) or ({len(rows)}, ...). {ONE_POINT_HINT}"
+                f"per point, of shape ({len(rows)},) or ({len(rows)}, ...). "
             )
+            transposed = values.ndim == 2 and values.shape[1] == len(rows)
+            cause += "Join the outputs with np.column_stack." if transposed else ONE_POINT_HINT
             outcome.faults.append(Fault(rows, cause, fatal=True))
 
     def _call_each(self, x: Floats, rows: Ints, order: tuple[int, ...], outcome: Outcome) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 import os
 from collections.abc import Mapping
 from functools import cached_property
@@ -20,6 +21,8 @@ from ._evolve import trim
 from ._grid import Grid, frozen, restore_grid
 from ._report import Report
 from ._statistics import Estimate, Sobol, Spread
+
+_GIVEN = Report(0, True, "given: the coefficients were supplied", math.nan)
 
 
 class Surrogate:
@@ -40,7 +43,7 @@ class Surrogate:
     ) -> None:
         if not isinstance(grid, Grid):
             raise TypeError(f"grid must be a nestgrid.Grid, not {grid!r}")
-        self._grid, self._report = grid, report
+        self._grid, self._report = grid, report or _GIVEN
         self._coefficients = frozen(grid._data("coefficients", coefficients))
         self._anchored = (
             self._coefficients if grid._start < 0 else grid._anchored(self._coefficients)
@@ -58,8 +61,8 @@ class Surrogate:
         return self._coefficients
 
     @property
-    def report(self) -> Report | None:
-        """How the fit went, or None for a surrogate made from coefficients."""
+    def report(self) -> Report:
+        """What the surrogate cost, and why its fit stopped."""
         return self._report
 
     @property
@@ -160,7 +163,7 @@ class Surrogate:
         return Spread(self._grid._index, self._anchored)
 
     def _state(self) -> dict[str, Any]:
-        report = self._report and dataclasses.asdict(self._report)
+        report = None if self._report is _GIVEN else dataclasses.asdict(self._report)
         return self._grid._state() | {"coefficients": self._coefficients, "report": report}
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -1,4 +1,4 @@
-"""Pictures of grids and surrogates. They need Matplotlib: ``pip install 'nestgrid[plot]'``.
+"""Pictures of grids and surrogates. They need Matplotlib, which the extra ``plot`` installs.
 
 Each function draws on the axes `ax`, or on a new figure, and returns the axes.
 """
@@ -126,12 +126,16 @@ def convergence(s: Surrogate, *, ax: Axes | None = None) -> Axes:
     ax : matplotlib.axes.Axes, optional
     """
     report = _surrogate(s).report
-    if report is None or not report.history:
+    if not report.history:
         raise ValueError("this surrogate has no history of refinement; one from fit or Study has")
     runs, errors = np.array(report.history).T
     ax = _axes(ax)
     ax.plot(runs, errors, marker="o", markersize=3)
     ax.set_xscale("log")
+    ax.xaxis.set_major_formatter("{x:,.0f}")
+    ax.xaxis.set_minor_formatter(
+        lambda x, _: f"{x:,.0f}" if runs[-1] < 100 * runs[0] and f"{x:e}"[0] in "25" else ""
+    )
     if (np.isfinite(errors) & (errors > 0)).any():
         ax.set_yscale("log")
     ax.set(xlabel="model runs", ylabel="estimated RMS error")
@@ -174,7 +178,7 @@ def _axes(ax: Axes | None) -> Axes:
     try:
         from matplotlib.axes import Axes
     except ImportError:
-        raise ImportError("plots need Matplotlib: pip install 'nestgrid[plot]'") from None
+        raise ImportError("plots need Matplotlib: pip install matplotlib") from None
     if ax is None:
         from matplotlib import pyplot
 
@@ -186,7 +190,7 @@ def _axes(ax: Axes | None) -> Axes:
 
 def _surrogate(s: Surrogate) -> Surrogate:
     if not isinstance(s, Surrogate):
-        raise TypeError(f"s must be a Surrogate, such as fit returns, not {s!r}")
+        raise TypeError(f"s must be a Surrogate, such as fit returns, not a {type(s).__name__}")
     return s
 
 

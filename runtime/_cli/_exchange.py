@@ -39,7 +39,10 @@ def ask(arguments: Namespace) -> int:
         except ModelError:
             batch = study.pending()  # Empty. The exit code tells of the failures.
     header, rows = project.listing(batch)
-    if arguments.json:
+    listed = arguments.out not in (None, "-") and os.path.getsize(arguments.out)
+    if not rows and listed and len(study.pending()):
+        note(f"{arguments.out} is left as it was, since it may list the pending runs")
+    elif arguments.json:
         write_json([dict(zip(header, row, strict=True)) for row in rows], arguments.out)
     else:
         blank = [""] * len(project.outputs)
@@ -84,6 +87,8 @@ def tell(arguments: Namespace) -> int:
                 encoding=arguments.encoding,
                 decimal=arguments.decimal,
             )
+            if not table.rows:
+                note(f"warning: {path} has a header but no rows")
             for kind, count in record_table(project, table, replace=arguments.replace).items():
                 counts[kind] += count
         except (ValueError, OSError) as error:

@@ -40,11 +40,14 @@ class Program:
         self._timeout = math.inf if timeout is None else timeout
         self.stopped = False
         if shutil.which(command[0]) is None:
-            here = os.path.isfile(command[0])
-            advice = f"make it executable and write ./{command[0].removeprefix('./')}"
-            raise ValueError(
-                f"cannot run {command[0]!r}: {advice if here else 'there is no such program'}"
-            )
+            if not os.path.isfile(command[0]):
+                advice = "there is no such program"
+                advice += "; give its arguments as separate words" * (" " in command[0])
+            elif os.access(command[0], os.X_OK):
+                advice = f"write ./{command[0]}"
+            else:
+                advice = f"make it executable and write ./{command[0].removeprefix('./')}"
+            raise ValueError(f"cannot run {command[0]!r}: {advice}")
         text = "\0".join(command)
         unused = [slot for slot in self._slots if slot not in text]
         unknown = [slot for slot in re.findall(r"(?<!\$)\{\w+\}", text) if slot not in self._slots]

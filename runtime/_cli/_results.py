@@ -9,7 +9,7 @@ import numpy as np
 
 from .._checks import Floats
 from ._numbers import parse_plain
-from ._output import Exit, write_csv, write_json
+from ._output import Exit, note, write_csv, write_json
 from ._project import Project
 from ._table import read_table
 
@@ -104,7 +104,7 @@ def plot(arguments: Namespace) -> int:
     try:
         from matplotlib.figure import Figure
     except ImportError:
-        raise ImportError("plots need Matplotlib: pip install 'nestgrid[plot]'") from None
+        raise ImportError("plots need Matplotlib: pip install matplotlib") from None
     from .. import plot as plots
 
     project = Project(arguments.store)
@@ -129,7 +129,9 @@ def plot(arguments: Namespace) -> int:
             at = _assignments(project, arguments.at) or None
             plots.section(surrogate, along, at=at, output=chosen, ax=axes)
         axes.set_title(name, parse_math=False)
-    figure.savefig(arguments.out or f"{arguments.kind}.png")
+    path = arguments.out or f"{arguments.kind}.png"
+    figure.savefig(path)
+    note(f"wrote {path}")
     return Exit.OK
 
 

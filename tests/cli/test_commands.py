@@ -206,6 +206,13 @@ def test_ask_does_not_write_over_untold_results(study):
     study("ask -o todo.csv")
 
 
+def test_asking_twice_keeps_the_list_of_pending_runs(study):
+    study("ask -o todo.csv")
+    listed = Path("todo.csv").read_text()
+    assert "left as it was" in study("ask -o todo.csv", code=4).err
+    assert Path("todo.csv").read_text() == listed
+
+
 def test_names_that_look_like_formulas_stay_text(cli):
     cli("init", "--input==1+1=0:1", "--input=@a,b=0:1", "--output=-y'); DROP TABLE runs")
     rows = rows_of(cli("ask -n 1").out)
