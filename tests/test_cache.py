@@ -114,7 +114,7 @@ def test_an_unwritable_home_falls_back_to_a_temporary_folder(site, tmp_path):
     scratch.mkdir()
     err = site.load(NESTGRID_CACHE="", XDG_CACHE_HOME="", HOME=str(home), TMPDIR=str(scratch))
     assert err.count("set NESTGRID_CACHE to a writable folder") == 1
-    assert f"kept in {scratch}" in err
+    assert f"into {scratch}" in err
     assert not list(scratch.iterdir())
 
 

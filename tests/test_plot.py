@@ -217,4 +217,4 @@ def test_without_matplotlib():
         "plot.points(Grid.sparse(2, 1))"
     )
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert "pip install 'nestgrid[plot]'" in result.stderr.splitlines()[-1]
+    assert "pip install matplotlib" in result.stderr.splitlines()[-1]
