@@ -2323,6 +2323,8 @@ cdef class _Evaluator:
             for i in range(n):
                 for m in range(w.d):
                     inside &= (w.low[m] <= x[i*w.d + m]) & (x[i*w.d + m] <= w.high[m])
+            if each == 0:  # without outputs there are no coefficients to read
+                many = n = 0
             if inside and many:
                 done = (run8 if self.wide else run4)(w, x, many, gradient, y)
             if inside and many < n:
