@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ._checks import Floats
 from ._evaluation import Evaluation
@@ -65,6 +66,10 @@ class Audit:
         )
         self.residuals = self._compare(self._growth.index, self._growth.coefficients)
 
+    def answered(self) -> NDArray[np.int_]:
+        """The checks that have values."""
+        return self.checks[self.checks < len(self._values)]
+
     def error(self) -> Floats:
         """The RMS residual of each output at the checks, raised where a few of them decide it."""
         return self._bound(self.residuals)
@@ -123,11 +128,11 @@ class Audit:
     def _bound(self, residuals: Floats) -> Floats:
         """The RMS plus one standard error."""
         rms = self._rms(residuals)
-        scaled = residuals[self.checks[self.checks < len(residuals)]] / np.where(rms > 0, rms, 1)
+        scaled = residuals[self.answered()] / np.where(rms > 0, rms, 1)
         bound: Floats = rms * (1 + np.sqrt((scaled**4).sum(axis=0)) / max(2 * len(scaled), 1))
         return bound
 
     def _rms(self, rows: Floats) -> Floats:
-        known = rows[self.checks[self.checks < len(rows)]]
+        known = rows[self.answered()]
         rms: Floats = np.hypot.reduce(known, axis=0, initial=0) / np.sqrt(max(len(known), 1))
         return rms

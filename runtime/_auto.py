@@ -171,7 +171,7 @@ class Auto:
         """Refine around the worst checks. With many directions, first probe which matter."""
         audit, d = self._audit, self._growth.domain.d
         size = np.abs(audit.residuals[:, output])
-        checks = audit.checks[audit.checks < len(size)]
+        checks = audit.answered()
         checks = checks[np.argsort(-size[checks], kind="stable")[:_HUNTED]]
         worst, odds = int(checks[0]), np.full(d, 1 / self._growth.basis.K)
         if d > 2:

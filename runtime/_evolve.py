@@ -41,7 +41,10 @@ def trim(index: Index, anchored: Floats) -> tuple[Index, Floats]:
     if 2 * np.count_nonzero(anchored) >= anchored.size:
         return index, anchored
     sums = _blocks.power_sums(anchored.reshape(index.size, -1), index.keys.offsets, False)
-    trimmed = Index(coarsen(index, np.asarray(sums.any(axis=1))), len(index.levels), index.basis)
+    tree = coarsen(index, np.asarray(sums.any(axis=1)))
+    if tree.count == len(index.order):
+        return index, anchored
+    trimmed = Index(tree, len(index.levels), index.basis)
     return trimmed, anchored[match(trimmed, index)]
 
 

@@ -65,9 +65,11 @@ class Growth:
             raise OverflowError("the coefficients overflow; scale the model's outputs down")
         return index, coefficients
 
-    def norms(self, norm: float, negligible: Floats | float = 0.0) -> Floats:
+    def norms(self, norm: float, negligible: Floats | None = None) -> Floats:
         """[element of `tree`, output]: the paper's criteria, without the negligible surpluses."""
-        kept = np.where(np.abs(self.coefficients) > negligible, self.coefficients, 0)
+        kept = self.coefficients
+        if negligible is not None:
+            kept = np.where(np.abs(kept) > negligible, kept, 0)
         ordered = element_norms(self.index, kept, norm)
         norms = np.empty_like(ordered)
         norms[self.index.order] = ordered
