@@ -47,7 +47,7 @@ build: $(VENV)/.base
 	$(BIN)/python setup.py -q build_ext --inplace
 
 clean:
-	rm -rf build dist *.egg-info runtime/*.so generated/*.so
+	rm -rf build dist *.egg-info runtime/*/*.so generated/*.so
 
 # Each stamp stands for one set of packages in the environment.
 $(VENV)/.base: pyproject.toml

@@ -17,8 +17,14 @@ from setuptools.errors import CompileError
 recipe = runpy.run_path("gen/build.py")
 bundled = runpy.run_path("generated/__init__.py")["BUNDLED"]
 includes = sorted(
-    str(path) for kind in ("pxd", "pxi", "h") for path in Path("runtime").glob(f"*.{kind}")
+    str(path) for kind in ("pxd", "pxi", "h") for path in Path("runtime").rglob(f"*.{kind}")
 )
+
+
+def installed(name):
+    """A source's path in the installed package."""
+    top, rest = name.split("/", 1)
+    return {"runtime": "nestgrid/", "generated": "nestgrid/kernels/"}[top] + rest
 
 
 class BuildPython(build_py):
@@ -50,7 +56,7 @@ class BuildExtensions(build_ext):
         Contents decide, not times: pip builds in a new folder each time, and the generator
         rewrites a bundled source without changing it.
         """
-        files = {Path(name).name: Path(name).read_bytes() for name in ext.sources + ext.depends}
+        files = {installed(name): Path(name).read_bytes() for name in ext.sources + ext.depends}
         settings = recipe["compiler_command"](), recipe["cython_options"](), version("Cython")
         digest = hashlib.sha256(repr((files, settings)).encode()).hexdigest()
         folder = Path("build", "checked" if recipe["checked"]() else "extensions")
@@ -63,14 +69,14 @@ class BuildExtensions(build_ext):
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=folder) as aside:
             # Cython finds .pxd files by the installed package's name, not by the checkout's.
-            *packages, module = ext.name.split(".")
-            package = Path(aside, *packages)
-            package.mkdir(parents=True)
-            for name, content in {"__init__.py": b"", **files}.items():
-                (package / name).write_bytes(content)
+            for name, content in files.items():
+                Path(aside, name).parent.mkdir(parents=True, exist_ok=True)
+                Path(aside, name).write_bytes(content)
+                for package in Path(name).parents[:-1]:
+                    Path(aside, package, "__init__.py").touch()
             built = recipe["build_extension"](ext.name, Path(aside))
             stamp.unlink(missing_ok=True)
-            (package / f"{module}.c").replace(folder / f"{ext.name}.c")
+            built.with_name(ext.name.rpartition(".")[2] + ".c").replace(folder / f"{ext.name}.c")
             built.replace(kept)
         stamp.write_text(digest)
         return kept
@@ -80,8 +86,8 @@ setup(
     ext_modules=[
         *(Extension(f"nestgrid.kernels.{name}", [f"generated/{name}.pyx"]) for name in bundled),
         *(
-            Extension(f"nestgrid.{path.stem}", [str(path)], depends=includes)
-            for path in sorted(Path("runtime").glob("*.pyx"))
+            Extension(f"nestgrid.{path.parent.name}.{path.stem}", [str(path)], depends=includes)
+            for path in sorted(Path("runtime").glob("*/*.pyx"))
         ),
     ],
     cmdclass={"build_ext": BuildExtensions, "build_py": BuildPython},

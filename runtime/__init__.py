@@ -3,16 +3,38 @@
 Start with `fit`, or with `Grid.sparse` and `interpolate`.
 """
 
-from . import plot
-from ._basis import Basis, basis
-from ._domain import Domain
-from ._fit import fit, interpolate
-from ._grid import Grid
-from ._report import ConvergenceWarning, Report
-from ._runs import Batch, Failure
-from ._statistics import Estimate, Sobol
-from ._study import ModelError, Study
-from ._surrogate import Surrogate, load
+import importlib as _importlib
+import typing as _typing
+
+from . import _renamed, plot  # noqa: F401
+from ._bases import Basis, basis
+from ._grids import Domain, Grid
+from ._surrogates import ConvergenceWarning, Estimate, Report, Sobol, Surrogate, load
+
+# Whoever only uses a grid or a surrogate does not load the layers that make them.
+_LATER = {
+    "Batch": "_studies",
+    "Failure": "_studies",
+    "ModelError": "_studies",
+    "Study": "_studies",
+    "fit": "_execution",
+    "interpolate": "_execution",
+}
+
+if _typing.TYPE_CHECKING:
+    from ._execution import fit, interpolate
+    from ._studies import Batch, Failure, ModelError, Study
+else:
+
+    def __getattr__(name: str) -> _typing.Any:
+        if name not in _LATER:
+            raise AttributeError(f"module 'nestgrid' has no attribute {name!r}")
+        globals()[name] = getattr(_importlib.import_module(f"nestgrid.{_LATER[name]}"), name)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *_LATER})
+
 
 __version__ = "0.1.0"
 

@@ -12,10 +12,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._checks import Floats, real, whole
-from ._domain import Domain, input_index
-from ._grid import Grid
-from ._surrogate import Surrogate
+from ._bases import Floats, real, whole
+from ._grids import Domain, Grid, input_index
+from ._surrogates import Surrogate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

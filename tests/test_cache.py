@@ -10,7 +10,7 @@ import sys
 
 import pytest
 
-from nestgrid import _cache
+from nestgrid._bases import cache as _cache
 from nestgrid.kernels import lagrange_p1
 
 GENERATOR = """
@@ -31,7 +31,7 @@ print(json.dumps(dict(module="lagrange_p1", warnings=["few digits"])))
 """
 USER = """
 import pathlib, sys
-from nestgrid import _cache
+from nestgrid._bases import cache as _cache
 
 _cache._ROOT = pathlib.Path(sys.argv[1])
 print(_cache.load(_cache.module_name(["--P=1"]), ["--P=1"]).POINTS)

@@ -41,9 +41,7 @@ def test_links(page):
 
 def test_docstring_examples(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = [
-        module.name for module in pkgutil.iter_modules(ng.__path__) if module.name != "__main__"
-    ]
-    results = [doctest.testmod(import_module(f"nestgrid.{name}")) for name in names]
+    names = [module.name for module in pkgutil.walk_packages(ng.__path__, "nestgrid.")]
+    results = [doctest.testmod(import_module(name)) for name in names if "__main__" not in name]
     assert sum(result.attempted for result in results) > 10
     assert not any(result.failed for result in results)

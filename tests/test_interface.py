@@ -3,21 +3,16 @@
 import ast
 import graphlib
 import inspect
+import subprocess
+import sys
+from importlib import import_module
 from pathlib import Path
 
 import nestgrid as ng
 
 ROOT = Path(__file__).parents[1]
-LAYERS = [
-    "_checks _threads _cache _loading _basis",
-    "_distribution _domain _tree _arrange _blocks _index _counting _evolve _orthonormal"
-    " _files _grid",
-    "_report _evaluation _statistics _surrogate",
-    "_growth _forecast _audit _history _choice _auto _threshold _engine",
-    "_runs _database _store _ledger _rounds _telling _symbolic _models"
-    " _workers _progress _running _study _fit",
-    "plot _cli __init__ __main__",
-]
+RUNTIME = ROOT / "runtime"
+LAYERS = ["_bases", "_grids", "_surrogates", "_refinement", "_studies", "_execution", "_cli"]
 
 
 def public():
@@ -43,7 +38,7 @@ def test_names_and_signatures_are_pinned():
     """Add lines to the file freely; a line that changes must still serve every old call."""
     pinned = (ROOT / "tests" / "data" / "interface.txt").read_text().splitlines()
     assert sorted(describe(*item) for item in public()) == pinned
-    assert {name for name in vars(ng) if not name.startswith("_")} - {"kernels"} == set(ng.__all__)
+    assert {name for name in dir(ng) if not name.startswith("_")} - {"kernels"} == set(ng.__all__)
 
 
 def test_public_names_have_docstrings():
@@ -51,14 +46,46 @@ def test_public_names_have_docstrings():
     assert [thing for thing in documented if not inspect.getdoc(thing)] == []
 
 
-def imports(path):
-    for node in ast.walk(ast.parse(path.read_text())):
-        if isinstance(node, ast.ImportFrom) and node.level == 1:
-            yield from [node.module] if node.module else [alias.name for alias in node.names]
+def sources():
+    for path in sorted(RUNTIME.glob("*/*.py")):
+        yield path, ast.parse(path.read_text())
 
 
-def test_layers_look_down_and_form_no_cycle():
-    layer = {name: number for number, names in enumerate(LAYERS) for name in names.split()}
-    graph = {path.stem: set(imports(path)) for path in (ROOT / "runtime").glob("*.py")}
-    assert [(a, b) for a in graph for b in graph[a] if layer[b] > layer[a]] == []
-    graphlib.TopologicalSorter(graph).prepare()
+def imports(tree, level):
+    nodes = (node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom))
+    return [(n.module, alias.name) for n in nodes if n.level == level for alias in n.names]
+
+
+def test_each_folder_is_a_layer_that_uses_what_those_above_it_offer():
+    assert {path.parent.name for path, _ in sources()} == set(LAYERS)
+    downward = []
+    for path, tree in sources():
+        for layer, name in imports(tree, 2):
+            if layer is not None:
+                assert name in import_module(f"nestgrid.{layer}").__all__, (path, name)
+                if LAYERS.index(layer) >= LAYERS.index(path.parent.name):
+                    downward.append((path.name, name))
+    assert downward == [("study.py", "run_study")]
+
+
+def test_the_modules_of_a_layer_form_no_cycle():
+    graph = {
+        (path.parent, path.stem): {
+            (path.parent, module or name) for module, name in imports(tree, 1)
+        }
+        for path, tree in sources()
+    }
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) >= len(graph)
+
+
+def test_a_grid_and_a_surrogate_load_only_the_first_layers(tmp_path):
+    code = """
+import pickle, sys, nestgrid as ng
+grid = ng.Grid.sparse(2, 2)
+ng.Surrogate(grid, grid.to_coefficients(grid.points[:, 0])).save("s")
+s = pickle.loads(pickle.dumps(ng.load("s")))
+s([0.5, 0.5]), s.sobol()
+print(*{name.split(".")[1] for name in sys.modules if name.startswith("nestgrid.")})
+"""
+    loaded = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
+    assert set(loaded.split()) & set(LAYERS) == set(LAYERS[:3])

@@ -9,8 +9,8 @@ import pytest
 
 from gen.enumeration import default_points
 from gen.points import format_points, parse_points
-from nestgrid import _cache
-from nestgrid._loading import _spells, load_kernel
+from nestgrid._bases import cache as _cache
+from nestgrid._bases.loading import _spells, load_kernel
 from nestgrid.kernels import BUNDLED
 
 
@@ -53,9 +53,9 @@ def test_a_spelling_is_bundled_exactly_when_the_generator_reads_it_so(text):
 def test_bundled_kernels_need_no_tools():
     script = """
 import sys
-from nestgrid._loading import load_kernel
+from nestgrid._bases.loading import load_kernel
 assert load_kernel(3, 0, None, False).K == load_kernel(None, 1, "1, 0", False).K == 3
-print(*{"sympy", "jinja2", "Cython", "filelock", "gen", "nestgrid._cache"} & set(sys.modules))
+print(*{"sympy", "jinja2", "Cython", "filelock", "gen", "nestgrid._bases.cache"} & set(sys.modules))
 """
     env = {**os.environ, "PATH": "", "CC": "no-such-cc"}
     assert subprocess.check_output([sys.executable, "-c", script], env=env).strip() == b""

@@ -9,8 +9,8 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from .._report import ConvergenceWarning
-from .._study import ModelError
+from .._studies import ModelError
+from .._surrogates import ConvergenceWarning
 from ._output import Exit, explain, note
 from ._parser import build_parser
 

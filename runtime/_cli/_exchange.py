@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import signal
+import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -11,10 +12,9 @@ from contextlib import contextmanager, nullcontext
 
 import numpy as np
 
-from .._checks import Floats
-from .._ledger import DONE, FAILED
-from .._rounds import select
-from .._study import ModelError
+from .._bases import Floats
+from .._studies import DONE, FAILED, ModelError, select
+from .._surrogates import ConvergenceWarning
 from ._output import Exit, explain, note, write_csv, write_json
 from ._program import Program
 from ._project import ID, Project
@@ -32,7 +32,7 @@ def ask(arguments: Namespace) -> int:
         batch = study.pending()
         batch = select(batch, np.arange(len(batch))[: arguments.n])
     elif arguments.again == "failed":
-        batch = study._hand_out(FAILED, arguments.n)[0]
+        batch = study.retry(arguments.n)
     else:
         try:
             batch = study.ask(arguments.n)
@@ -113,10 +113,11 @@ def run(arguments: Namespace) -> int:
     def model(point: Floats) -> Floats:
         return np.reshape(program(point), project.shape)
 
+    quiet = warnings.catch_warnings(action="ignore", category=ConvergenceWarning)
     pool = ThreadPoolExecutor(arguments.jobs) if arguments.jobs > 1 else nullcontext()
     try:
-        with _stopping(program), pool as executor:
-            project.study._run(model, None, False, executor, arguments.retries, None, None)
+        with _stopping(program), pool as executor, quiet:
+            project.study.run(model, vectorized=False, executor=executor, retries=arguments.retries)
     except ModelError:
         if arguments.json:
             show_status(project, True)

@@ -14,8 +14,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import IO
 
-from .._checks import Floats
-from .._models import RunFailed
+from .._bases import Floats
+from .._execution import RunFailed
 from ._numbers import parse_plain
 from ._output import note
 

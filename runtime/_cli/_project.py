@@ -10,10 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .._runs import Batch
-from .._store import Store
-from .._study import Study
-from .._surrogate import Surrogate
+from .._studies import Batch, Rounds, Store, Study, open_rounds, study_of
+from .._surrogates import Surrogate
 from ._output import note
 
 ID = "id"
@@ -35,8 +33,12 @@ class Project:
         check_names([*self.inputs, *self.outputs])
 
     @cached_property
+    def rounds(self) -> Rounds:
+        return open_rounds(self.store.path, {})
+
+    @cached_property
     def study(self) -> Study:
-        return Study.open(self.store.path)
+        return study_of(self.rounds)
 
     def surrogate(self) -> Surrogate:
         """The surrogate so far, with a note if it is not the final one."""

@@ -7,7 +7,7 @@ from argparse import Namespace
 
 import numpy as np
 
-from .._checks import Floats
+from .._bases import Floats
 from ._numbers import parse_plain
 from ._output import Exit, note, write_csv, write_json
 from ._project import Project

@@ -7,9 +7,9 @@ import re
 from argparse import Namespace
 from typing import Any
 
-from .._basis import basis
-from .._distribution import distribution
-from .._study import Study
+from .._bases import basis
+from .._grids import distribution
+from .._studies import Study
 from ._numbers import parse_plain
 from ._output import Exit
 from ._project import Project, check_names, output_names

@@ -7,8 +7,7 @@ import textwrap
 from argparse import Namespace
 from typing import Any
 
-from .._ledger import FAILED, NEW, PENDING
-from .._store import describe_input
+from .._studies import FAILED, NEW, PENDING, describe_input
 from ._output import Exit, write_json
 from ._project import Project
 
@@ -40,7 +39,7 @@ def show_status(project: Project, as_json: bool) -> Exit:
 
 def gather(project: Project) -> dict[str, Any]:
     study = project.study
-    states = study._rounds.current()[2]
+    states = project.rounds.current()[2]
     ready, pending, failed = (int((states == state).sum()) for state in (NEW, PENDING, FAILED))
     report = study.report
     if len(states):

@@ -7,7 +7,7 @@ import re
 
 import numpy as np
 
-from .._ledger import DONE, NEW, UNKNOWN
+from .._studies import DONE, NEW, UNKNOWN
 from ._project import ID, Project
 from ._table import Table
 

@@ -12,7 +12,7 @@ import pytest
 
 import nestgrid as ng
 from nestgrid._cli._program import read_output
-from nestgrid._models import RunFailed
+from nestgrid._execution.model import RunFailed
 
 HANG = "sleep 60 & echo $! >> children; wait"
 

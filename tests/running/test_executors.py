@@ -18,7 +18,7 @@ from running.models import (
 )
 
 import nestgrid as ng
-from nestgrid._workers import Pace
+from nestgrid._execution.workers import Pace
 
 
 def process_pool():

@@ -11,8 +11,8 @@ import sympy
 from running.models import DOMAIN, Spy, identical, smooth
 
 import nestgrid as ng
-from nestgrid._progress import Progress
-from nestgrid._symbolic import Symbolic
+from nestgrid._execution.progress import Progress
+from nestgrid._execution.symbolic import Symbolic
 
 X = np.random.default_rng(0).uniform([0.5, 1], [1.5, 3], (50, 2))
 # The polynomials here lie in the grids' spaces and stay below 100, so only rounding remains.

@@ -16,7 +16,7 @@ import pytest
 from running.models import DOMAIN, TESTS, Spy, identical, logged_rows, smooth
 
 import nestgrid as ng
-from nestgrid._store import Store
+from nestgrid._studies.store import Store
 
 
 def start(code, *arguments, **options):

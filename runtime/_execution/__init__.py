@@ -1,0 +1,7 @@
+"""Call a model: executors, retries, progress and SymPy; `fit` and `interpolate`."""
+
+from .driver import run_study
+from .fit import fit, interpolate
+from .model import RunFailed
+
+__all__ = ["RunFailed", "fit", "interpolate", "run_study"]

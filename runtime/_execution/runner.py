@@ -1,0 +1,193 @@
+"""Running the rows of a round: tasks out, results into the ledger, failures tried again."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, CancelledError, Future
+from contextlib import suppress
+from queue import SimpleQueue
+from typing import Any
+
+import numpy as np
+
+from .._bases import whole
+from .._studies import Batch, Ints, Ledger, MemoryLedger, notify, split_finite
+from .model import ONE_POINT_HINT, Fault, Model, Outcome
+from .workers import Pace, Workers
+
+# A model is taken to be broken after this many failures in a row: before any success, and after.
+PATIENCE_AT_FIRST, PATIENCE = 5, 100
+# Bounds the copy of the points that one call gets, to 64 MB.
+NUMBERS_PER_CALL = 2**23
+
+
+class Runner:
+    """Runs rounds of one study.
+
+    After a round, `halt` is the fault that ended it early, if one did, `advice` says why it was
+    given up otherwise, `failed` whether any run failed for good, and `error` is the exception
+    behind the first such run.
+    """
+
+    def __init__(self, model: Model, ledger: Ledger, d: int, executor: Any, retries: int) -> None:
+        self._model, self._ledger = model, ledger
+        self._retries = whole("retries", retries, 0, 10**6)
+        self._workers = Workers(executor)
+        smallest, largest = 1, max(1, NUMBERS_PER_CALL // d)
+        if executor is None and model.timeout is None and isinstance(ledger, MemoryLedger):
+            smallest = largest if model.vectorized else 1
+        elif executor is None and not model.vectorized:
+            largest = 1  # Each result is committed before the next run starts.
+        seconds = self._workers.task_seconds(vectorized=model.vectorized)
+        self._pace = Pace(smallest, largest, seconds, vectorized=model.vectorized)
+        self._succeeded = self._retried = False
+        self._streak = 0
+        self.halt: Fault | None = None
+        self.advice = ""
+        self.failed = False
+        self.error: BaseException | None = None
+
+    def run(self, batch: Batch, rows: Ints, progress: Callable[[int], None]) -> None:
+        """Run `rows` of `batch` in that order, until each is DONE or FAILED or we give up."""
+        self._batch, self._progress = batch, progress
+        self._queue, self._waiting = deque([rows]), len(rows)
+        self._attempts = np.zeros(len(batch), np.int32)
+        self._flying: dict[Future[Outcome], Ints] = {}
+        self._landed: SimpleQueue[Future[Outcome]] = SimpleQueue()
+        self._workers.recount()
+        try:
+            self._submit()
+            while self._flying and not (self.halt or self.advice):
+                self._absorb(self._landed.get())
+                self._submit()
+        except BaseException:
+            with suppress(Exception):  # The first error is the one to report.
+                self._salvage()
+            raise
+        self._salvage()
+        del self._batch  # Its points can go before the next round's are made.
+
+    def _submit(self) -> None:
+        while self._queue and len(self._flying) < self._workers.window:
+            if self.halt or self.advice:
+                return
+            rows = self._queue.popleft()
+            size = self._pace.size(self._waiting, self._workers.count)
+            if len(rows) > size:
+                self._queue.appendleft(rows[size:])
+                rows = rows[:size]
+            self._waiting -= len(rows)
+            points = self._batch.points.take(rows, axis=0)
+            orders = self._batch.orders.take(rows, axis=0) if self._model.hermite else None
+            try:
+                future = self._workers.submit(self._model, points, orders)
+            except Exception as error:
+                self.halt = _executor_fault(rows, error)
+                return
+            self._flying[future] = rows
+            future.add_done_callback(self._landed.put)
+
+    def _absorb(self, future: Future[Outcome]) -> None:
+        rows = self._flying[future]
+        outcome = _outcome(future, len(rows))
+        faults = self._keep(rows, outcome)
+        del self._flying[future]  # Only now, so that Ctrl-C in a commit does not lose the task.
+        if outcome.interrupt is not None:
+            raise outcome.interrupt
+        if not faults and not outcome.faults:
+            self._pace.observe(len(rows), outcome.seconds)
+        for fault in outcome.faults:
+            fault.rows = rows[fault.rows]
+            if fault.fatal:
+                self.halt = self.halt or fault
+            elif len(fault.rows) > 1:
+                # We cannot tell which row is to blame. Pieces of 1, 1, 2, 4, ... find one bad row
+                # as quickly as halving does, and a model that always raises much sooner.
+                cuts = 2 ** np.arange((len(fault.rows) - 1).bit_length())
+                self._again(np.split(fault.rows, cuts), fault)
+            else:
+                faults.append(fault)
+        for fault in faults:
+            self._fail(fault)
+
+    def _keep(self, rows: Ints, outcome: Outcome) -> list[Fault]:
+        """Record the usable results of a task, and return the others as faults."""
+        faults = []
+        for within, values in outcome.results:
+            done = rows[within]
+            finite, others = split_finite(values)
+            if others:
+                faults += [Fault(done[mask], cause) for cause, mask in others.items()]
+                done, values = done[finite], values[finite]
+            if not len(done):
+                continue
+            shape = self._ledger.shape
+            if shape not in (None, values.shape[1:]):
+                cause = f"returned outputs of shape {values.shape[1:]}, but other runs have {shape}"
+                faults.append(Fault(done, cause))
+                continue
+            self._ledger.record(self._batch.ids[done], values)
+            self._succeeded, self._streak = True, 0
+            self._progress(len(done))
+        return faults
+
+    def _fail(self, fault: Fault) -> None:
+        self._ledger.fail(self._batch.ids[fault.rows], fault.cause)
+        self._attempts[fault.rows] += 1
+        again = self._attempts[fault.rows] <= self._retries
+        if again.any():
+            self._again([fault.rows[again]], fault)
+            return
+        self.failed = True
+        if self.error is None:
+            self.error = fault.error
+        self._streak += 1
+        if self._succeeded:
+            if self._streak >= PATIENCE:
+                self.advice = f"Stopped after {PATIENCE} failures in a row."
+        elif self._streak >= PATIENCE_AT_FIRST:
+            self.advice = "Stopped early, because no run succeeded."
+            if self._model.vectorized and self.error is not None:
+                self.advice += f" {ONE_POINT_HINT}"
+        elif self._waiting > 1:
+            # Neighbouring rows tend to fail together, so the next try is far from this one.
+            rest = np.roll(np.concatenate(self._queue), int(0.38 * self._waiting))
+            self._queue = deque([rest[:1], rest[1:]])
+
+    def _again(self, pieces: list[Ints], fault: Fault) -> None:
+        self._queue.extendleft(reversed(pieces))
+        self._waiting += sum(map(len, pieces))
+        if self._succeeded and not self._retried:
+            self._retried = True
+            notify(f"the model {fault.cause.splitlines()[0]}; trying again")
+
+    def _salvage(self) -> None:
+        """Cancel the tasks that have not started, and keep what the others give."""
+        running = [future for future in self._flying if not future.cancel()]
+        if unfinished := sum(not future.done() for future in running):
+            notify(f"waiting for {unfinished} running calls to end; Ctrl-C abandons them")
+        landed: SimpleQueue[Future[Outcome]] = SimpleQueue()
+        for future in running:
+            future.add_done_callback(landed.put)
+        for _ in running:
+            future = landed.get()
+            rows = self._flying[future]
+            self._keep(rows, _outcome(future, len(rows)))
+
+
+def _outcome(future: Future[Outcome], n: int) -> Outcome:
+    """The result of a task, also if the executor failed to deliver one."""
+    error = CancelledError("the task was cancelled") if future.cancelled() else future.exception()
+    if error is None:
+        return future.result()
+    if isinstance(error, KeyboardInterrupt | SystemExit):
+        return Outcome(interrupt=error)
+    if isinstance(error, BrokenExecutor):
+        return Outcome(faults=[_executor_fault(np.arange(n), error)])
+    return Outcome(faults=[Fault.raised(np.arange(n), error)])
+
+
+def _executor_fault(rows: Ints, error: BaseException) -> Fault:
+    cause = f"could not be run, because the executor stopped ({type(error).__name__}: {error})"
+    return Fault(rows, cause, error, fatal=True)

@@ -1,0 +1,164 @@
+"""Per-coefficient work that no basis affects.
+
+A block is its prefix's block times one more axis, which runs fastest. `keys` is what
+`Tree.keys` returns; all 1-D facts come in as tables.
+"""
+
+from libc.math cimport fabs
+from libc.stdint cimport int8_t, int32_t, int64_t
+from libc.string cimport memcpy
+
+from nestgrid._grids.tree cimport level_of
+
+import numpy as np
+
+
+def locate(keys, int64_t start, const double[:, ::1] x, const double[:, ::1] side, int coarse, int fine,
+           const double[:, ::1] frame):
+    """The points of the elements from `start` on.
+
+    `x` and `side` have a row for level 0 and one for the levels above. `frame` has rows for each
+    direction's low end, high end, anchor and the distance by which one-sided points move.
+    """
+    cdef const int32_t[::1] prefix = keys[0], direction = keys[1], offsets = keys[3]
+    cdef const int64_t[::1] node = keys[2]
+    cdef int64_t count = len(prefix), d = frame.shape[1], e, part, run, i
+    result = np.empty((offsets[count] - offsets[start], d))
+    cdef double[:, ::1] points = result
+    cdef double* out
+    cdef double u, value
+    cdef int k, n, m, level
+    with nogil:
+        for e in range(start, count):
+            if offsets[e] == offsets[e + 1]:
+                continue
+            out = &points[offsets[e] - offsets[start], 0]
+            memcpy(out, &frame[2, 0], d * sizeof(double))
+            part, run = e, 1
+            # The first `run` rows are complete in the later directions; repeat them along this one.
+            while part:
+                m, level = direction[part], level_of(node[part])
+                n = fine if level else coarse
+                for k in range(n):
+                    u = x[min(level, 1), k]
+                    if level:
+                        u = (u + (node[part] - (<int64_t>1 << (level - 1)))) / (<int64_t>1 << (level - 1))
+                    if u == 0 or u == 1:
+                        value = frame[1, m] if u else frame[0, m]
+                    else:
+                        value = frame[0, m] + u * (frame[1, m] - frame[0, m]) + side[min(level, 1), k] * frame[3, m]
+                    if k:
+                        memcpy(out + k * run * d, out, run * d * sizeof(double))
+                    for i in range(k * run, (k + 1) * run):
+                        out[i * d + m] = value
+                part, run = prefix[part], run * n
+    return result
+
+
+def orders(keys, int64_t start, const int8_t[:, ::1] order, int coarse, int fine, int d):
+    """The derivative orders of the elements from `start` on; `order` is laid out like `x`."""
+    cdef const int32_t[::1] prefix = keys[0], direction = keys[1], offsets = keys[3]
+    cdef const int64_t[::1] node = keys[2]
+    cdef int64_t count = len(prefix), e, part, run, i
+    result = np.zeros((offsets[count] - offsets[start], d), np.int8)
+    cdef int8_t[:, ::1] out = result
+    cdef int n
+    with nogil:
+        for e in range(start, count):
+            part, run = e, 1
+            while part:
+                n = fine if node[part] else coarse
+                for i in range(offsets[e + 1] - offsets[e]):
+                    out[offsets[e] - offsets[start] + i, direction[part]] = order[min(node[part], 1), i // run % n]
+                part, run = prefix[part], run * n
+    return result
+
+
+def products(keys, const double[:, ::1] table, int coarse, int fine):
+    """For each coefficient, the product of table[level, function] over its active directions."""
+    cdef const int32_t[::1] prefix = keys[0], offsets = keys[3]
+    cdef const int64_t[::1] node = keys[2]
+    cdef int64_t count = len(prefix), e, t, i = 1
+    result = np.ones(offsets[count])
+    cdef double[::1] out = result
+    cdef int k, level
+    with nogil:
+        for e in range(1, count):
+            level = level_of(node[e])
+            for t in range(offsets[prefix[e]], offsets[prefix[e] + 1]):
+                for k in range(fine if level else coarse):
+                    out[i] = out[t] * table[level, k]
+                    i += 1
+    return result
+
+
+def split_rows(keys, const int32_t[::1] split_offsets, const int32_t[::1] source, int coarse, int fine):
+    """For each one-sided function, the row of the merged function that contains it, or -1."""
+    cdef const int32_t[::1] prefix = keys[0], offsets = keys[3]
+    cdef const int64_t[::1] node = keys[2]
+    cdef int64_t count = len(prefix), e, t, i = 1, row
+    result = np.zeros(split_offsets[count], np.int32)
+    cdef int32_t[::1] out = result
+    cdef int k, j
+    with nogil:
+        for e in range(1, count):
+            for t in range(split_offsets[prefix[e]], split_offsets[prefix[e] + 1]):
+                row = offsets[e] + (out[t] - offsets[prefix[e]]) * (fine if node[e] else coarse)
+                for k in range(coarse + (node[e] > 0)):
+                    j = source[k] if node[e] else k
+                    out[i] = -1 if j < 0 or out[t] < 0 else row + j
+                    i += 1
+    return result
+
+
+def take(const double[:, ::1] data, const int32_t[::1] rows):
+    """data[rows], with zeros where a row is -1."""
+    result = np.empty((len(rows), data.shape[1]))
+    cdef double[:, ::1] out = result
+    cdef int64_t i, j
+    with nogil:
+        for i in range(rows.shape[0]):
+            for j in range(data.shape[1]):
+                out[i, j] = data[max(rows[i], 0), j] * (rows[i] >= 0)
+    return result
+
+
+def power_sums(const double[:, ::1] data, const int32_t[::1] offsets, bint squares):
+    """The sum of squares, or of magnitudes, of each output between consecutive offsets."""
+    result = np.empty((len(offsets) - 1, data.shape[1]))
+    cdef double[:, ::1] out = result
+    cdef int64_t e, i, j
+    cdef double total
+    with nogil:
+        for e in range(out.shape[0]):
+            for j in range(data.shape[1]):
+                total = 0
+                for i in range(offsets[e], offsets[e + 1]):
+                    total += data[i, j] * data[i, j] if squares else fabs(data[i, j])
+                out[e, j] = total
+    return result
+
+
+def neighbours(const double[:, ::1] points, const double[:, ::1] box, const int32_t[:, ::1] cuts):
+    """An order of the points that keeps together those on the same side of each (direction, level)."""
+    result = np.empty(len(points), np.intp)
+    cdef Py_ssize_t[::1] order = result, start = np.zeros((1 << len(cuts)) + 1, np.intp)
+    cdef int32_t[::1] key = np.zeros(len(points), np.int32)
+    cdef Py_ssize_t i, k
+    cdef double low, scale, cell
+    cdef int m
+    with nogil:
+        for k in range(cuts.shape[0]):
+            m = cuts[k, 0]
+            low, scale = box[0, m], (1 << cuts[k, 1]) / (box[1, m] - box[0, m])
+            for i in range(points.shape[0]):
+                cell = (points[i, m] - low) * scale
+                key[i] = 2 * key[i] + (<int32_t>cell & 1 if 0 <= cell < 1 << 30 else 0)
+        for i in range(points.shape[0]):
+            start[key[i] + 1] += 1
+        for k in range(1, start.shape[0]):
+            start[k] += start[k - 1]
+        for i in range(points.shape[0]):
+            order[start[key[i]]] = i
+            start[key[i]] += 1
+    return result

@@ -1,0 +1,57 @@
+"""Change a set of elements between time steps, keeping it downward closed."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._bases import MAX_SIZE, Floats, require_room
+from . import blocks
+from .index import Index, Ints, element_norms, rows_of
+from .tree import Tree
+
+Mask = NDArray[np.bool_]
+
+
+def above(index: Index, anchored: Floats, threshold: float, norm: float) -> Mask:
+    """The elements whose norm exceeds the threshold in any output."""
+    return np.asarray((element_norms(index, anchored, norm) > threshold).any(axis=1))
+
+
+def refine(index: Index, chosen: Mask, caps: Ints) -> Tree:
+    """The elements, the children of those chosen, and the children's ancestors."""
+    tree = index.tree()
+    if tree.add_all_children(np.flatnonzero(chosen).astype(np.int32), caps, MAX_SIZE)[1]:
+        require_room("the refined grid", MAX_SIZE + 1, 0)
+    return tree
+
+
+def coarsen(index: Index, chosen: Mask) -> Tree:
+    """The chosen elements and their ancestors."""
+    keep = index.tree().with_ancestors(chosen)
+    prefix, direction, node, _ = index.keys
+    renumbered = (np.cumsum(keep) - 1).astype(np.int32)
+    tree = Tree(*index.basis._sizes)
+    tree.add_keys(renumbered[prefix[keep]], direction[keep], node[keep], True)
+    return tree
+
+
+def trim(index: Index, anchored: Floats) -> tuple[Index, Floats]:
+    """The same function without its subtrees of zeros, where there may be many."""
+    if 2 * np.count_nonzero(anchored) >= anchored.size:
+        return index, anchored
+    sums = blocks.power_sums(anchored.reshape(index.size, -1), index.keys.offsets, False)
+    tree = coarsen(index, np.asarray(sums.any(axis=1)))
+    if tree.count == len(index.order):
+        return index, anchored
+    trimmed = Index(tree, len(index.levels), index.basis)
+    return trimmed, anchored[match(trimmed, index)]
+
+
+def match(index: Index, source: Index) -> Ints:
+    """The row in `source` of each row of `index`, or -1."""
+    union = source.tree()
+    elements = union.add_keys(*index.keys[:3], False)
+    rows = rows_of(union.keys()[3], elements)
+    rows[rows >= source.size] = -1
+    return rows

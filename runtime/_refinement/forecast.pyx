@@ -1,0 +1,304 @@
+"""Forecast the norm of each element one step beyond the grid, before paying for it.
+
+Smooth functions are locally close to products, so a step in one direction changes an element's
+norm by about the factor that it changed the norms of the element's parents in the other
+directions. The forecast takes a weighted geometric mean of those factors and of a prior. All norms
+here are logarithms. The constants were chosen on a broad set of models; none is delicate.
+"""
+
+cimport cython
+from libc.math cimport exp, expf, log, sqrt
+from libc.stdint cimport int32_t, int64_t
+
+from nestgrid._grids.tree cimport ABSENT, AFTER, BEFORE, MAX_ACTIVE, Element, Tree, level_of
+
+import numpy as np
+
+cdef enum:
+    OPEN, CAPPED, PRESENT
+
+cdef enum:
+    KINDS = 2 * MAX_ACTIVE + 2
+    BINS = 16 * 200  # of priority, 16 to a factor of e
+
+cdef union Child:
+    float guess  # while it is open or capped
+    int32_t element  # once it is present
+
+cdef float NOTHING = -200
+cdef float FIRST_STEP = log(0.15)  # the prior factor from level 0 to level 1
+cdef float DAMPING = log(0.7)  # deeper, the prior repeats the last factor times this, at most this
+# The least that a parent's factor counts as, relative to the prior, so that one cannot veto a child.
+cdef float LEAST_DEEPER = log(1e-4), LEAST_NEW_DIRECTION = log(1e-8)
+cdef float PRIOR_WEIGHT = 0.07
+cdef float FORECAST_WEIGHT = 0.3  # of a parent whose own child is only forecast
+cdef float SMALL_PARENT = 0.1  # a parent this small beside the element gets half its weight
+cdef float SURPRISE = 10  # an element this far above its forecast shows that no product is near
+cdef float HIDDEN = 300  # and one this far above its parent was invisible from there
+
+
+cdef inline int kind_of(int depth, bint coarse) noexcept:
+    """Elements are of one kind if they have as many active directions, all at level 0 or not."""
+    return 2 * depth + coarse
+
+
+@cython.final
+cdef class Forecast:
+    """The forecasts for a tree whose elements have these norms.
+
+    A step is a column: the direction, or d plus the slot for the right child in an active direction.
+    `fastest` is the factor per level of a smooth function.
+    """
+
+    cdef Tree tree
+    cdef int d
+    cdef const int32_t[::1] caps
+    cdef float fastest
+    cdef float[::1] size, expected, doubt, importance
+    cdef float[:, ::1] children
+    cdef unsigned char[:, ::1] state
+    cdef unsigned char[::1] coarse  # whether all of an element's levels are 0
+    cdef int32_t[::1] slot_of
+    cdef double[2][KINDS] squares
+    cdef float[KINDS] correction
+    cdef list neighbours
+    cdef readonly double open, capped  # the root sum of squares within the level caps, and beyond
+
+    def __cinit__(self, Tree tree, const double[::1] norms, const int32_t[::1] caps, double fastest):
+        cdef int64_t e
+        cdef int deepest = 0
+        if len(norms) != tree.count or not np.isfinite(norms).all():
+            raise ValueError("each element needs a finite norm")
+        self.tree, self.d, self.caps, self.fastest = tree, len(caps), caps, log(fastest)
+        self.size = np.maximum(np.log(np.maximum(norms, 1e-300)), NOTHING).astype(np.float32)
+        self.expected = np.full(tree.count, NOTHING, np.float32)
+        self.doubt = np.zeros(tree.count, np.float32)
+        self.coarse = np.ones(tree.count, np.uint8)
+        self.slot_of = np.full(self.d, -1, np.int32)
+        for e in range(tree.count):
+            deepest = max(deepest, tree.elements[e].depth)
+        self.children = np.full((tree.count, self.d + deepest), NOTHING, np.float32)
+        self.state = np.zeros((tree.count, self.d + deepest), np.uint8)
+        self.observe(norms)
+        for e in range(1, tree.count):
+            self.extrapolate(e)
+        self.calibrate()
+        self.spread(norms)
+        self.open, self.capped = sqrt(self.open), sqrt(self.capped)
+
+    cdef inline Child* child(self, int64_t e, int column) noexcept:
+        return <Child*>&self.children[e, column]
+
+    cdef observe(self, const double[::1] norms):
+        """Enter the children that are present, and learn how strongly directions interact."""
+        cdef Tree tree = self.tree
+        cdef Element* part
+        cdef int32_t* parents
+        cdef int64_t e
+        cdef int slot, column
+        cdef double total = 0, pairs = 1e-200, products = 0, scale
+        cdef double[::1] energy = np.zeros(self.d)
+        for e in range(1, tree.count):
+            part, parents = tree.elements + e, tree.parents + tree.elements[e].first
+            total += norms[e] ** 2
+            self.coarse[e] = self.coarse[part.prefix] and part.node == 0
+            if part.depth == 2 and self.coarse[e]:
+                pairs += norms[e] ** 2
+                products += (norms[parents[0]] * norms[parents[1]]) ** 2
+            for slot in range(part.depth - 1, -1, -1):
+                column = self.d + slot if part.node > 1 and part.node & 1 else part.direction
+                self.child(parents[slot], column).element, self.state[parents[slot], column] = e, PRESENT
+                energy[part.direction] += norms[e] ** 2
+                part = tree.elements + part.prefix
+        # The root's value says nothing, since adding a constant changes it. The size that explains
+        # the pairs seen so far stands in for it.
+        total = sqrt(total) + 1e-80
+        scale = max(0.3 * total, sqrt(products / pairs)) if products else total
+        self.size[0] = log(scale)
+        self.importance = np.log(0.5 * np.clip(np.sqrt(energy) / scale, 1e-30, 1)).astype(np.float32)
+        for column in range(self.d):
+            if self.state[0, column] == OPEN:
+                self.child(0, column).guess = log(total)
+                self.open += total * total / self.d
+
+    cdef void extrapolate(self, int64_t e) noexcept:
+        """Forecast the children of an element whose parents are done."""
+        cdef Element* elements = self.tree.elements
+        cdef Element* part = elements + e
+        cdef int32_t* parents = self.tree.parents + part.first
+        cdef int depth = part.depth, slot, level, direction, side, k, column, source, kind
+        cdef int[MAX_ACTIVE] levels
+        cdef float[MAX_ACTIVE] trust
+        cdef float size = self.size[e], prior, least, total, weights, weight, factor, guess, doubt = 0
+        cdef Child* child
+        if size == NOTHING:
+            return
+        for slot in range(depth - 1, -1, -1):
+            self.slot_of[part.direction], levels[slot] = slot, level_of(part.node)
+            trust[slot] = 1 / (1 + SMALL_PARENT * expf(min(size - self.size[parents[slot]], 50)))
+            doubt = max(doubt, self.doubt[parents[slot]] / 2)
+            part = elements + part.prefix
+        # Along a curved kink or front, parents say little. There the prior is a floor.
+        if depth > 1:
+            doubt = max(doubt, 1 - SURPRISE * expf(min(self.expected[e] - size, 0)))
+        self.doubt[e] = doubt
+        doubt = log(doubt) + DAMPING if doubt > 0 else NOTHING
+
+        for direction in range(self.d):
+            slot, self.slot_of[direction] = self.slot_of[direction], -1
+            level = levels[slot] if slot >= 0 else -1
+            if level > 0:
+                prior = min(max(size - self.size[parents[slot]] + DAMPING, self.fastest), DAMPING)
+            else:
+                prior = FIRST_STEP if level == 0 else self.importance[direction]
+            least = prior + (LEAST_DEEPER if level >= 0 else LEAST_NEW_DIRECTION)
+            kind = kind_of(depth + (level < 0), self.coarse[e] and level < 0)
+            for side in range(2 if level > 0 else 1):
+                total, weights = PRIOR_WEIGHT * prior, PRIOR_WEIGHT
+                for k in range(depth):
+                    if k != slot:
+                        source = self.d + slot - (k < slot and levels[k] == 0) if side else direction
+                        child = self.child(parents[k], source)
+                        if self.state[parents[k], source] == PRESENT:
+                            weight, factor = trust[k], self.size[child.element]
+                        else:
+                            weight, factor = trust[k] * FORECAST_WEIGHT, child.guess
+                        total += weight * min(max(factor - self.size[parents[k]], least), 0)
+                        weights += weight
+                column, guess = self.d + slot if side else direction, size + total / weights
+                child = self.child(e, column)
+                if self.state[e, column] == PRESENT:
+                    self.expected[child.element] = max(self.expected[child.element], guess)
+                    continue
+                if level >= 0:
+                    guess = max(guess, size + prior + doubt)
+                if depth == 1 and level > 0:
+                    guess = max(guess, self.along_axis(e))
+                child.guess = guess
+                if level >= self.caps[direction]:
+                    self.state[e, column] = CAPPED
+                # Each of a child's parents forecasts it. Doubt also means children that none does.
+                self.squares[self.state[e, column]][kind] += exp(2 * guess) * (1 + 8 * self.doubt[e]) / (depth + (level < 0))
+
+    cdef float along_axis(self, int64_t e) noexcept:
+        """The least forecast below an element on an axis, whose surplus may be small by accident.
+
+        Much hangs on it. At a kink or a jump, the ancestors decay slowly and unevenly, so their
+        mean rate is applied to the larger of two siblings.
+        """
+        cdef Tree tree = self.tree
+        cdef Element* own = tree.elements + e
+        cdef int32_t above = tree.parents[own.first], parent = above, sibling = ABSENT
+        cdef float rate = self.fastest
+        cdef int steps = 0
+        if own.node > 1:
+            sibling = tree.neighbour(e, own.direction, BEFORE if own.node & 1 else AFTER)
+        if sibling == ABSENT or self.size[sibling] <= self.size[e]:
+            while steps < 3 and tree.elements[above].node > 1:
+                above, steps = tree.parents[tree.elements[above].first], steps + 1
+            if steps:
+                rate = min(max((self.size[parent] - self.size[above]) / steps, rate), DAMPING)
+        return self.size[parent] + 2 * rate + (DAMPING if rate == self.fastest else 0)
+
+    cdef spread(self, const double[::1] norms):
+        """Suspect the neighbours of an element that is far above its parent in their direction.
+
+        What hid from coarser points in one cell, as sin(64 pi x) does, likely hides in the next.
+        """
+        cdef Tree tree = self.tree
+        cdef Element* part
+        cdef int64_t e, edge
+        cdef int slot, side
+        self.neighbours = []
+        for e in range(1, tree.count):
+            part = tree.elements + e
+            for slot in range(part.depth - 1, -1, -1):
+                if part.node > 1 and norms[e] > HIDDEN * norms[tree.parents[tree.elements[e].first + slot]]:
+                    for side in range(BEFORE, AFTER + 1):
+                        edge = part.node + (side == AFTER)  # a power of two at the domain's ends
+                        if edge & (edge - 1) and tree.neighbour(e, part.direction, side) == ABSENT:
+                            self.neighbours.append((e, part.direction, side, norms[e] / 2, tree.elements[e].block))
+                            self.open += norms[e] ** 2 / 4
+                part = tree.elements + part.prefix
+
+    cdef void calibrate(self) noexcept:
+        """Scale each kind of forecast by how its past ones turned out.
+
+        This is how a model with no triple interactions, say, avoids paying for them all.
+        """
+        cdef double[KINDS] ratios, logs, seen
+        cdef int64_t e
+        cdef int kind
+        for kind in range(KINDS):
+            ratios[kind] = logs[kind] = seen[kind] = 0
+        for e in range(1, self.tree.count):
+            if self.expected[e] > NOTHING and self.tree.elements[e].depth > 1:
+                kind = kind_of(self.tree.elements[e].depth, self.coarse[e])
+                ratios[kind] += expf(min(self.size[e] - self.expected[e], 1))
+                logs[kind] += min(max(self.size[e] - self.expected[e], -3), 8)
+                seen[kind] += 1
+        for kind in range(KINDS):
+            self.correction[kind] = log(min(4 * ratios[kind] / max(seen[kind], 1) + 0.5 ** min(seen[kind], 100), 1))
+            if logs[kind] > 0:
+                self.correction[kind] = logs[kind] / (seen[kind] + 4)
+            self.open += self.squares[<int>OPEN][kind] * exp(2 * self.correction[kind])
+            self.capped += self.squares[<int>CAPPED][kind] * exp(2 * self.correction[kind])
+
+    def best(self, int64_t runs):
+        """The open children with the most squared norm per run, best first, worth at least `runs`.
+
+        Returns (element, direction, side), the forecast norm and the runs of each. A child is
+        listed once for each parent.
+        """
+        cdef int64_t[:, ::1] bins = np.zeros((BINS, 2), np.int64)
+        cdef int64_t found = 0, last = 0
+        self.scan(bins, BINS, None, None)
+        while last < BINS and runs > 0:
+            runs -= bins[last, 1]
+            bins[last, 0], found = found, found + bins[last, 0]
+            last += 1
+        children, facts = np.empty((found, 3), np.int32), np.empty((2, found))
+        self.scan(bins, last, children, facts)
+        if self.neighbours:
+            more = np.array(self.neighbours)
+            children, facts = np.r_[children, more[:, :3].astype(np.int32)], np.c_[facts, more[:, 3:].T]
+            order = np.argsort(-facts[0] ** 2 / facts[1], kind="stable")
+            children, facts = children[order], facts[:, order]
+        return children, facts[0], facts[1]
+
+    cdef void scan(self, int64_t[:, ::1] bins, int last, int32_t[:, ::1] children, double[:, ::1] facts) noexcept:
+        """A counting sort's passes: total each bin's children and runs, or list the first bins."""
+        cdef Tree tree = self.tree
+        cdef Element* part
+        cdef int[MAX_ACTIVE] directions
+        cdef double[3] growth = [tree.coarse, <double>tree.fine / tree.coarse, 1]
+        cdef float[3] log_growth = [log(growth[0]), log(growth[1]), 0]
+        cdef bint counting = children is None
+        cdef int64_t e, n
+        cdef int column, slot, step, place
+        cdef float log_block, guess
+        for e in range(self.state.shape[0]):  # the tree may have grown since
+            part, log_block = tree.elements + e, log(tree.elements[e].block)
+            for slot in range(part.depth - 1, -1, -1):
+                directions[slot], self.slot_of[part.direction] = part.direction, part.node > 0
+                part = tree.elements + part.prefix
+            for column in range(self.d + tree.elements[e].depth):
+                step = 2  # 0 to level 0, 1 to level 1, 2 deeper
+                if column < self.d:
+                    step, self.slot_of[column] = self.slot_of[column] + 1, -1
+                if self.state[e, column] != OPEN or self.child(e, column).guess <= NOTHING:
+                    continue
+                guess = self.child(e, column).guess + self.correction[
+                    kind_of(tree.elements[e].depth + (step == 0), self.coarse[e] and step == 0)
+                ]
+                place = <int>(16 * (10 - 2 * guess + log_block + log_growth[step]))
+                place = min(max(place, 0), BINS - 1)
+                if counting:
+                    bins[place, 0] += 1
+                    bins[place, 1] += <int64_t>(tree.elements[e].block * growth[step])
+                elif place < last:
+                    n = bins[place, 0]
+                    bins[place, 0] += 1
+                    children[n, 0], children[n, 2] = e, column >= self.d
+                    children[n, 1] = column if column < self.d else directions[column - self.d]
+                    facts[0, n], facts[1, n] = exp(guess), tree.elements[e].block * growth[step]

@@ -1,0 +1,125 @@
+"""What a study remembers about its runs, and the in-memory form of that."""
+
+from __future__ import annotations
+
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._bases import Floats
+from .batch import Ints
+
+# A run goes from NEW or FAILED to PENDING when it is handed out. DONE is final.
+UNKNOWN, NEW, PENDING, FAILED, DONE = range(-1, 4)
+
+
+class Ledger(ABC):
+    """The state and result of every run, by id. Ids count from 1."""
+
+    def __init__(self) -> None:
+        self.lock = threading.RLock()
+
+    @contextmanager
+    def transaction(self, *, write: bool = True) -> Iterator[Any]:
+        """Keep other writers out of a block. Blocks may nest."""
+        with self.lock:
+            yield None
+
+    @contextmanager
+    def session(self) -> Iterator[None]:
+        """Surround the time in which this process runs the model."""
+        yield
+
+    def remember(self, options: dict[str, Any]) -> None:  # noqa: B027
+        """Note the options of the study that is asking for runs, for others that open it."""
+
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, ...] | None:
+        """The shape of one result, once it is known."""
+
+    @abstractmethod
+    def enter(self, points: Floats, orders: Ints, start: int) -> Ints:
+        """The ids of a round that follows `start` earlier runs. Runs not seen before are NEW."""
+
+    @abstractmethod
+    def states(self, ids: Ints) -> NDArray[np.int8]:
+        """The state of each run, UNKNOWN for an id that was never given out."""
+
+    @abstractmethod
+    def values(self, ids: Ints) -> Floats:
+        """The results of DONE runs."""
+
+    @abstractmethod
+    def causes(self, ids: Ints) -> list[tuple[str, int]]:
+        """The last cause and the number of failed attempts of FAILED runs."""
+
+    @abstractmethod
+    def hand_out(self, ids: Ints) -> None:
+        """Mark unfinished runs PENDING."""
+
+    @abstractmethod
+    def record(self, ids: Ints, values: Floats) -> None:
+        """Keep finite results of the right shape. A run that is DONE keeps its first result."""
+
+    @abstractmethod
+    def fail(self, ids: Ints, cause: str) -> None:
+        """Mark runs FAILED, unless they are DONE."""
+
+
+class MemoryLedger(Ledger):
+    """Arrays indexed by id. Points are not kept: replaying the engine gives them again."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        # UNKNOWN stands at both ends, where ids out of range are clipped to.
+        self._states = np.full(2, UNKNOWN, np.int8)
+        self._values: Floats | None = None
+        self._causes: dict[int, tuple[str, int]] = {}
+
+    @property
+    def shape(self) -> tuple[int, ...] | None:
+        return None if self._values is None else self._values.shape[1:]
+
+    def enter(self, points: Floats, orders: Ints, start: int) -> Ints:
+        end = 1 + start + len(points)
+        added = np.full(max(0, end + 1 - len(self._states)), NEW, np.int8)
+        self._states = np.concatenate([self._states[:-1], added, self._states[-1:]])
+        return np.arange(1 + start, end, dtype=np.int64)
+
+    def states(self, ids: Ints) -> NDArray[np.int8]:
+        return self._states.take(ids, mode="clip")
+
+    def values(self, ids: Ints) -> Floats:
+        return np.empty(0) if self._values is None else self._values.take(ids, axis=0)
+
+    def causes(self, ids: Ints) -> list[tuple[str, int]]:
+        return [self._causes[run] for run in ids.tolist()]
+
+    def hand_out(self, ids: Ints) -> None:
+        self._states[ids] = PENDING
+
+    def record(self, ids: Ints, values: Floats) -> None:
+        with self.lock:
+            if self._values is None or len(self._values) < len(self._states):
+                grown = np.empty((len(self._states) * 3 // 2, *values.shape[1:]))
+                if self._values is not None:
+                    grown[: len(self._values)] = self._values
+                self._values = grown
+            fresh = self._states[ids] != DONE
+            if not fresh.all():
+                ids, values = ids[fresh], values[fresh]
+            self._values[ids] = values
+            self._states[ids] = DONE
+
+    def fail(self, ids: Ints, cause: str) -> None:
+        with self.lock:
+            ids = ids[self._states[ids] != DONE]
+            for run in ids.tolist():
+                self._causes[run] = cause, self._causes.get(run, ("", 0))[1] + 1
+            self._states[ids] = FAILED

@@ -1,0 +1,241 @@
+"""A fit that is driven from outside: ask for points, tell the results."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._bases import Basis, Floats, warn
+from .._grids import Domain, DomainLike
+from .._refinement import Engine
+from .._surrogates import ConvergenceWarning, Report
+from .batch import Batch, Failure
+from .ledger import FAILED, NEW, PENDING
+from .notices import notify
+from .rounds import Rounds, select
+from .store import Store, StorePath
+from .telling import tell, tell_failure
+
+if TYPE_CHECKING:
+    from .._surrogates import Surrogate
+
+
+class ModelError(RuntimeError, ValueError):
+    """The model raised, timed out, or returned something other than finite real numbers.
+
+    Attributes
+    ----------
+    failures : list of Failure
+        The failed runs that hold the study up.
+    study : Study or None
+        Holds every finished run, with or without a store. ``study.run(model)`` continues the fit.
+        None once the error has been pickled.
+    """
+
+    def __init__(
+        self, message: str, failures: list[Failure] | None = None, study: Study | None = None
+    ) -> None:
+        super().__init__(message)
+        self.failures = failures or []
+        self.study = study
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (str(self), self.failures)
+
+
+class Study:
+    """An adaptive fit whose model you run yourself, wherever and whenever you like.
+
+    Points come in rounds, and a round must be complete before the next is known. Within a round,
+    results may come late, in part and in any order. Threads may share a study, and processes may
+    share its store.
+
+    Parameters
+    ----------
+    domain, tol, rtol, basis, strategy, norm, max_level, max_runs, seed, store
+        As for `fit`.
+
+    Examples
+    --------
+    >>> import nestgrid as ng
+    >>> study = ng.Study([(0, 2)], tol=1e-6)
+    >>> while not study.done:
+    ...     batch = study.ask(10)
+    ...     study.tell(batch.ids, batch.points[:, 0] ** 2)
+    >>> round(float(study.surrogate().mean()), 6)
+    1.333333
+    """
+
+    _empty_asks = 0
+
+    def __init__(
+        self,
+        domain: DomainLike,
+        *,
+        tol: float | None = None,
+        rtol: float | None = None,
+        basis: Basis | None = None,
+        strategy: str = "auto",
+        norm: float = 2,
+        max_level: int = 30,
+        max_runs: int | None = None,
+        seed: int = 0,
+        store: StorePath | None = None,
+    ) -> None:
+        options: dict[str, Any] = {
+            "tol": tol,
+            "rtol": rtol,
+            "strategy": strategy,
+            "norm": norm,
+            "max_level": max_level,
+            "max_runs": max_runs,
+            "seed": seed,
+        }
+        start = partial(Engine, Domain(domain), basis=basis, **options)
+        self._rounds = Rounds(start, store, options)
+
+    @classmethod
+    def open(cls, store: StorePath, **options: Any) -> Self:
+        """Open the study in a store, with the options that it last asked for runs with.
+
+        Keyword arguments, such as ``tol`` or ``max_runs``, replace those options.
+        """
+        study = cls.__new__(cls)
+        study._rounds = open_rounds(store, options)
+        return study
+
+    @property
+    def done(self) -> bool:
+        """Whether the fit has ended, converged or not."""
+        return not len(self._rounds.current()[1])
+
+    @property
+    def report(self) -> Report:
+        """The state of the fit after the last complete round."""
+        self._rounds.current()
+        return self._rounds.plan.report
+
+    def ask(self, n: int | None = None) -> Batch:
+        """Hand out up to `n` runs that were not handed out before; by default, all there are.
+
+        The batch is empty if the study is done, or if the round waits for `pending` runs. If
+        only failed runs hold it up, `ModelError` is raised.
+        """
+        batch, states = self._rounds.hand_out(NEW, n)
+        if len(states) and (states == FAILED).all():
+            advice = "Call retry() to hand them out again, or tell() their values."
+            raise failure_error(self, self._rounds.plan.domain, advice)
+        self._empty_asks = 0 if len(batch) or not len(states) else self._empty_asks + 1
+        if self._empty_asks == 10:  # Likely a loop that waits for what a crashed one took.
+            pending = (states == PENDING).sum()
+            notify(f"waiting for {pending} pending runs; if they were lost, pending() has them")
+        return batch
+
+    def tell(self, ids: ArrayLike, values: ArrayLike) -> None:
+        """Record results: one row of `values` for each of `ids`.
+
+        A row with NaN or an infinity records a failure. Telling the same result twice does no
+        harm. An id that was not handed out, or a result that differs from the one recorded, raises
+        ValueError, and then nothing is recorded.
+        """
+        tell(self._rounds.ledger, ids, values)
+
+    def fail(self, ids: ArrayLike, cause: str) -> None:
+        """Record that runs failed, and why. A run that has a result keeps it."""
+        tell_failure(self._rounds.ledger, ids, str(cause))
+
+    def pending(self) -> Batch:
+        """The runs that were handed out and have no result yet. Run them again if they are lost."""
+        batch, rows, states = self._rounds.current()
+        return select(batch, rows[states == PENDING])
+
+    def failures(self) -> list[Failure]:
+        """The failed runs that hold the study up, until they are retried or told a value."""
+        batch, rows, states = self._rounds.current()
+        failed = select(batch, rows[states == FAILED])
+        columns = failed.ids.tolist(), failed.points.tolist(), failed.orders.tolist()
+        return [
+            Failure(run, tuple(point), tuple(order), *why)
+            for run, point, order, why in zip(
+                *columns, self._rounds.ledger.causes(failed.ids), strict=True
+            )
+        ]
+
+    def retry(self, n: int | None = None) -> Batch:
+        """Hand out up to `n` of the failed runs again; by default, all."""
+        return self._rounds.hand_out(FAILED, n)[0]
+
+    def results(self) -> tuple[Batch, Floats]:
+        """The finished runs that the study has used so far, and their values."""
+        batch = self._rounds.finished()
+        return batch, self._rounds.ledger.values(batch.ids)
+
+    def surrogate(self) -> Surrogate:
+        """The surrogate of the complete rounds. Warns if the study ended without converging."""
+        with self._rounds.ledger.lock:
+            done, surrogate = self.done, self._rounds.plan.surrogate()
+        if done and not surrogate.report.converged:
+            warn(surrogate.report.reason, ConvergenceWarning)
+        return surrogate
+
+    def run(
+        self,
+        model: Any,
+        *,
+        derivative: Callable[..., Any] | None = None,
+        vectorized: bool = True,
+        executor: Any = None,
+        retries: int = 1,
+        timeout: float | None = None,
+        progress: bool | None = None,
+    ) -> Surrogate:
+        """Run `model` on everything unfinished, pending and failed runs included, to the end.
+
+        The arguments are those of `fit`.
+        """
+        from .._execution import run_study  # The one call to a lower layer.
+
+        run_study(
+            self, self._rounds, model, derivative, vectorized, executor, retries, timeout, progress
+        )
+        return self.surrogate()
+
+
+def open_rounds(store: StorePath, options: dict[str, Any]) -> Rounds:
+    """The rounds of the study in a store, with some of its options replaced."""
+    opened = Store(store)
+    saved = opened.get("options") or {}
+    if not saved and not options:
+        raise ValueError(f"the store {opened.path} holds a fixed grid's runs, and no study")
+    try:
+        domain = Domain.from_description(opened.get("domain"))
+        basis = Basis.from_description(opened.get("basis"))
+    except (KeyError, TypeError) as error:
+        raise ValueError(f"the store {opened.path} is damaged ({error!r})") from error
+    return Study(domain, **{"basis": basis, **saved, **options}, store=store)._rounds
+
+
+def study_of(rounds: Rounds) -> Study:
+    """A study of rounds that were set up elsewhere."""
+    study = Study.__new__(Study)
+    study._rounds = rounds
+    return study
+
+
+def failure_error(study: Study, domain: Domain, advice: str) -> ModelError:
+    """The error that lists the failed runs of a study."""
+    failures = study.failures()
+    lines = [f"{len(failures)} run{'s' * (len(failures) != 1)} of the model failed:"]
+    lines += [f"  at {where(domain, run.point, run.order)}: {run.cause}" for run in failures[:3]]
+    lines += ["  ..."] * (len(failures) > 3)
+    return ModelError("\n".join([*lines, advice.strip()]), failures, study)
+
+
+def where(domain: Domain, point: ArrayLike, order: ArrayLike) -> str:
+    """A run, for messages."""
+    derivative = f", derivative {tuple(np.asarray(order).tolist())}" if np.any(order) else ""
+    return domain.locate(np.asarray(point)) + derivative

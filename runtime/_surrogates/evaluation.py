@@ -1,0 +1,136 @@
+"""Values and gradients of coefficients on a grid, at checked points, in threads."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._bases import Floats, real
+from .._grids import DIRECTION, LEVEL, Domain, Index, Ints, blocks, share
+
+_PIECE = 1 << 22
+"""Terms summed between looks at Ctrl-C: a few milliseconds."""
+
+
+class Evaluation:
+    """Anchored coefficients bound to the kernel."""
+
+    def __init__(self, domain: Domain, index: Index, anchored: Floats) -> None:
+        self._domain, self._index, self._shape = domain, index, anchored.shape[1:]
+        self._columns = anchored.reshape(index.size, -1)
+        self._all = self._bind(self._columns)
+        self._each = [self._all] if self._columns.shape[1] == 1 else []
+        # A whole number of the kernel's 32 lanes.
+        self._piece = 32 * (
+            1 + _PIECE // (32 * (self._all.work + domain.d) * (1 + anchored[0].size // 8))
+        )
+
+    def __call__(self, given: ArrayLike, outside: str, gradient: bool) -> Floats:
+        """Evaluate at points in the user's coordinates, of shape (..., d)."""
+        if isinstance(given, dict):
+            raise TypeError(f"x must be an array, in the order {', '.join(self._domain.names)}")
+        x, d = real("x", given), self._domain.d
+        if outside not in ("raise", "clip", "nan"):
+            raise ValueError(f"outside must be 'raise', 'clip' or 'nan', not {outside!r}")
+        if x.shape == (d,) and not (gradient or self._domain._random):
+            # An optimiser calls with one point, where the steps below would be most of the time.
+            value = np.empty(self._shape)
+            if self._all.run(x, value, False):
+                return value[()]
+        if x.shape[-1:] != (d,):
+            if x.shape != (0,) and (d > 1 or x.ndim > 1):
+                raise ValueError(f"x has shape {x.shape}, but must be ({d},) or (n, {d})")
+            x = x.reshape(*x.shape, d)
+        rows = x.reshape(-1, d)
+        result = self._in_domain(rows, gradient)
+        if result is None:
+            result = self._beyond(rows, outside, gradient)
+        return result.reshape(x.shape[:-1] + result.shape[1:])[()]
+
+    def in_box(self, points: Floats) -> Floats:
+        """The values at points that are known to lie in the kernels' box."""
+        out = np.empty((len(points), *self._shape))
+        if not self._run(self._all, points, out, False):
+            raise RuntimeError("a point left the domain")
+        return out
+
+    def _bind(self, columns: Floats) -> Any:
+        index, (low, high) = self._index, self._domain._box
+        return index.basis._kernel._Evaluator(
+            index.steps, index.ranks, index.levels, low, high, index.basis._anchor_node, columns
+        )
+
+    def _run(self, evaluator: Any, points: Floats, out: Floats, gradient: bool) -> bool:
+        if len(points) <= 32:
+            inside: bool = evaluator.run(points, out, gradient)
+            return inside
+        if len(points) < 256 or not (len(self._index.ranks) or out[0].size >= 16):
+            return self._share(evaluator, points, out, gradient)
+        # Neighbours skip the same absent subtrees, and reuse each other's rows of many outputs.
+        cuts = self._cuts[: min(len(points).bit_length() - 4, 14)]
+        order, in_order = blocks.neighbours(points, self._domain._box, cuts), np.empty_like(out)
+        inside = self._share(evaluator, points.take(order, axis=0), in_order, gradient)
+        out[order] = in_order
+        return inside
+
+    @cached_property
+    def _cuts(self) -> Ints:
+        """The (direction, level) pairs, those that the most level vectors reach first."""
+        steps, levels = self._index.steps, self._index.levels
+        reach = np.zeros((len(levels), levels.max() + 1), int)
+        np.add.at(reach, (steps[:, DIRECTION], steps[:, LEVEL]), 1)
+        reach = reach[:, ::-1].cumsum(axis=1)[:, ::-1][:, 1:15]
+        order = np.argsort(-reach, axis=None, kind="stable")[: np.count_nonzero(reach)]
+        direction, level = np.divmod(order, max(reach.shape[1], 1))
+        return np.stack([direction, level + 1], axis=1).astype(np.int32)
+
+    def _share(self, evaluator: Any, points: Floats, out: Floats, gradient: bool) -> bool:
+        n = self._piece
+        results: list[bool] = []
+
+        def work(start: int) -> None:
+            piece = slice(start, start + n)
+            results.append(evaluator.run(points[piece], out[piece], gradient))
+
+        share(work, range(0, len(points), n))
+        return all(results)
+
+    def _in_domain(self, x: Floats, gradient: bool) -> Floats | None:
+        """The result, or None if a point is outside."""
+        points = self._domain._to_box(x)
+        if not gradient:
+            out = np.empty((len(x), *self._shape))
+            return out if self._run(self._all, points, out, False) else None
+        if not self._each:
+            self._each = [self._bind(column[:, None].copy()) for column in self._columns.T]
+        out = np.empty((len(self._each), *x.shape))
+        if not all(self._run(each, points, out[k], True) for k, each in enumerate(self._each)):
+            return None
+        for m, random in self._domain._random.items():
+            out[:, :, m] *= random.density(x[:, m])
+        return out.swapaxes(0, 1).reshape(len(x), *self._shape, x.shape[1])
+
+    def _beyond(self, x: Floats, outside: str, gradient: bool) -> Floats:
+        low, high = self._domain.low, self._domain.high
+        off = ~((low <= x) & (x <= high))
+        refused = off if outside == "raise" else np.isnan(x) & (outside == "clip")
+        if refused.any():
+            i, m = np.argwhere(refused)[0]
+            where = f"input {self._domain.names[m]!r} ({low[m]}, {high[m]})"
+            if np.isnan(x[i, m]):
+                raise ValueError(f"x[{i}, {m}] is NaN for {where}; pass outside='nan' to allow it")
+            raise ValueError(
+                f"x[{i}, {m}] = {x[i, m]} is outside {where}; pass outside='clip' to clamp it"
+            )
+        result = self._in_domain(np.fmin(np.fmax(x, low), high), gradient)
+        if result is None:
+            raise ValueError("SciPy gave NaN for a distribution function inside its support")
+        if outside == "nan":
+            result[off.any(axis=1)] = np.nan
+        elif gradient:
+            # The clamped function is flat in a direction where the point is outside.
+            np.copyto(np.moveaxis(result, 0, -2), 0.0, where=off)
+        return result
