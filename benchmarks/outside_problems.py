@@ -1,0 +1,149 @@
+"""Problems from uqtestfuns 0.7.0, with their published inputs and the peers' figures.
+
+nestgrid's constants may be chosen on LISTED. HELD_OUT was picked before any result on it was
+known, and only judges them. outside_peers.py measures the figures.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import uqtestfuns
+from scipy import stats
+
+TARGETS = 1e-2, 1e-3, 1e-4
+"""RMS errors, in standard deviations of the output."""
+DESIGNS = 64, 256
+"""The numbers of Sobol' points on which regressions are compared."""
+SAMPLES = 2_000
+FREE_INPUTS = 5
+"""The number of inputs, where a problem leaves it open."""
+
+INPUTS = {
+    "uniform": lambda low, high: (low, high),
+    "normal": stats.norm,
+    "lognormal": lambda mu, sigma: stats.lognorm(sigma, scale=math.exp(mu)),
+    "gumbel": stats.gumbel_r,
+    "triangular": lambda a, b, mode: stats.triang((mode - a) / (b - a), a, b - a),
+    "trunc-normal": lambda mu, sigma, a, b: stats.truncnorm(
+        (a - mu) / sigma, (b - mu) / sigma, mu, sigma
+    ),
+    # Only Flood has one. SciPy has no truncated Gumbel, so a gamma of like shape stands in.
+    "trunc-gumbel": lambda *_: stats.gamma(3.5, loc=500, scale=251.1),
+}
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A function of uqtestfuns, and what the peers reach on it."""
+
+    name: str
+    peer_runs: tuple[float | None, ...] = (None,) * len(TARGETS)
+    """The best peer's runs to each of TARGETS. None: no peer reaches it."""
+    pce_errors: tuple[float | None, ...] = (None,) * len(DESIGNS)
+    """The error of OpenTURNS's regression on each of DESIGNS. None: exact to rounding."""
+
+    @cached_property
+    def function(self):
+        make = getattr(uqtestfuns, self.name)
+        try:
+            return make()
+        except ValueError:
+            return make(input_dimension=FREE_INPUTS)
+
+    @cached_property
+    def domain(self):
+        """A range or a frozen distribution for each input."""
+        marginals = self.function.prob_input.marginals
+        return [INPUTS[m.distribution](*map(float, m.parameters)) for m in marginals]
+
+    @cached_property
+    def distributions(self):
+        """The domain, with its ranges as distributions too."""
+        return [stats.uniform(m[0], m[1] - m[0]) if type(m) is tuple else m for m in self.domain]
+
+    @property
+    def d(self):
+        return len(self.domain)
+
+    def model(self, x):
+        """The outputs at (n, d) points, NaN where the formula has no value."""
+        # Calling the function itself would refuse points beyond its own cut of the tails.
+        parameters = self.function.parameters or {}
+        with np.errstate(all="ignore"):
+            return self.function._evaluate(np.array(x, dtype=float), **parameters)
+
+    def quantiles(self, u):
+        """The points with these (n, d) probabilities."""
+        return np.column_stack([m.ppf(p) for m, p in zip(self.distributions, u.T, strict=True)])
+
+    def sobol(self, n, seed=0):
+        """The first n points of a scrambled Sobol' sequence."""
+        sequence = stats.qmc.Sobol(self.d, seed=seed)
+        return self.quantiles(sequence.random_base2(math.ceil(math.log2(n)))[:n])
+
+    @cached_property
+    def sample(self):
+        """The random points at which every surrogate is judged, and the outputs there."""
+        x = self.quantiles(np.random.default_rng(20_231).random((SAMPLES, self.d)))
+        return x, self.model(x)
+
+    def error(self, surrogate):
+        """The RMS error over the output's standard deviation."""
+        x, y = self.sample
+        return float(np.sqrt(np.mean((np.ravel(surrogate(x)) - y) ** 2)) / y.std())
+
+
+def by_name(*problems):
+    return {problem.name: problem for problem in problems}
+
+
+LISTED = by_name(
+    Problem("Borehole", (63, 222, None), (4.5e-02, 1.9e-03)),
+    Problem("CantileverBeam2D", (62, 106, 166), (3.2e-01, 9.3e-02)),
+    Problem("DampedOscillator", (None, None, None), (4.7e-01, 3.1e-01)),
+    Problem("Flood", (162, 821, 3258), (4.6e-02, 1.6e-02)),
+    Problem("Portfolio3D", (10, 10, 10), (None, None)),
+    Problem("RSSpeedReducerShaft", (22, 85, 158), (2.0e-02, 2.1e-03)),
+    Problem("UndampedOscillator", (41, 90, 316), (1.0e-02, 2.4e-04)),
+    Problem("Ishigami", (64, 91, 130), (9.7e-03, 5.6e-09)),
+    Problem("OTLCircuit", (53, 208, 786), (6.3e-03, 6.7e-04)),
+    Problem("Piston", (1489, None, None), (1.7e-01, 6.6e-02)),
+    Problem("WingWeight", (112, 970, None), (4.6e-02, 3.9e-03)),
+    Problem("Friedman6D", (74, 117, 361), (2.9e-02, 3.2e-03)),
+    Problem("DetteCurved", (16, 21, 29), (None, None)),
+    Problem("Franke1", (102, 261, 483), (1.7e-01, 2.8e-02)),
+    Problem("LimNonPoly", (27, 43, 63), (2.1e-02, 1.3e-05)),
+    Problem("McLainS3", (61, 94, 152), (2.3e-01, 4.4e-02)),
+    Problem("GenzCornerPeak", (None, None, None), (1.0e00, 1.0e00)),
+    Problem("GenzOscillatory", (None, None, None), (1.1e00, 8.8e-01)),
+    Problem("GenzContinuous", (None, None, None), (1.2e00, 7.6e-01)),
+    Problem("SobolG", (370, 453, 504), (8.3e-01, 3.3e-01)),
+    Problem("FourBranch", (2442, None, None), (7.3e-01, 4.0e-01)),
+    Problem("Welch20D", (674, 1269, 1619), (5.1e-01, 2.3e-02)),
+)
+
+HELD_OUT = by_name(
+    Problem("ConvexFailDomain"),
+    Problem("GaytonHat"),
+    Problem("RSCircularPipeCrack"),
+    Problem("RSDampedOscillator"),
+    Problem("Sulfur"),
+    Problem("Webster2D"),
+    Problem("Ackley"),
+    Problem("Alemazkoor20D"),
+    Problem("BratleyB"),
+    Problem("Cheng2D"),
+    Problem("Dette8D"),
+    Problem("DetteExp"),
+    Problem("Franke2"),
+    Problem("GenzDiscontinuous"),
+    Problem("GenzGaussian"),
+    Problem("GenzProductPeak"),
+    Problem("LinkletterSine"),
+    Problem("McLainS1"),
+    Problem("MorrisM"),
+    Problem("RobotArm"),
+    Problem("SobolLevitan"),
+)
