@@ -7,6 +7,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 
 import pytest
 
@@ -24,15 +25,29 @@ if "--no-build" not in sys.argv:
     event = os.environ.get("DURING_BUILD")
     if event == "pause":
         time.sleep(1)
+    elif event == "wait":
+        Path(copy).with_name("waiting").touch()
+        for _ in range(6000):
+            if (Path(__file__).parent.parent / "go").exists():
+                break
+            time.sleep(0.02)
     elif event:
         os.truncate(copy, 1000)
         os.kill(os.getppid() if event == "kill the user" else os.getpid(), signal.SIGKILL)
 print(json.dumps(dict(module="lagrange_p1", warnings=["few digits"])))
 """
 USER = """
-import pathlib, sys
+import errno, fcntl, os, pathlib, platform, sys
 from nestgrid._bases import cache as _cache
 
+def flock(file, operation):
+    if os.environ["FLOCK"] != "local to another host":
+        raise OSError(getattr(errno, os.environ["FLOCK"]), "no locks")
+
+if "FLOCK" in os.environ:
+    fcntl.flock = flock
+    if "host" in os.environ["FLOCK"]:
+        platform.node = lambda: "another"
 _cache._ROOT = pathlib.Path(sys.argv[1])
 print(_cache.load(_cache.module_name(["--P=1"]), ["--P=1"]).POINTS)
 """
@@ -89,6 +104,49 @@ def test_a_killed_build_leaves_nothing_in_the_way(site, event):
     site.load()
     assert site.builds == 2
     assert not list(site.cache.rglob("*aside*"))
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ({"FLOCK": "ENOLCK"}, {"FLOCK": "ENOLCK"}),
+        ({"FLOCK": "ENOSYS"}, {}),
+        ({}, {"FLOCK": "local to another host"}),
+    ],
+)
+def test_without_a_shared_lock_both_build_and_neither_is_disturbed(site, first, second):
+    slow = site.start(DURING_BUILD="wait", **first)
+    try:
+        while not (waiting := list(site.cache.rglob("waiting"))):
+            assert slow.poll() is None
+            time.sleep(0.02)
+        messages = site.load(**second)
+        assert waiting[0].exists()
+        (published,) = site.cache.glob("*/*.so")
+        inode = published.stat().st_ino
+    finally:
+        (site.root / "go").touch()
+        late = succeed(slow)
+    assert "NESTGRID_CACHE" not in messages + late
+    assert (site.builds, published.stat().st_ino) == (2, inode)
+    assert not list(site.cache.rglob("*aside*"))
+
+
+def test_a_build_abandoned_without_a_lock_is_removed_once_it_is_old(site):
+    site.start(DURING_BUILD="kill the user", FLOCK="ENOLCK").communicate(timeout=120)
+    (abandoned,) = site.cache.rglob("*aside*")
+    os.utime(abandoned, (0, 0))
+    site.load(FLOCK="ENOLCK")
+    assert not abandoned.exists()
+
+
+def test_a_backport_beside_the_generator_does_not_hide_the_standard_library(site):
+    for name in ("dataclasses", "_csv"):
+        (site.root / f"{name}.py").write_text("raise SystemExit('the backport')")
+    (site.root / "dependency.py").touch()
+    (site.root / "gen" / "__init__.py").write_text("import csv, dataclasses, dependency")
+    site.load()
+    assert site.builds == 1
 
 
 @pytest.mark.parametrize(("pattern", "builds"), [("*.so", 2), ("*.json", 1)])

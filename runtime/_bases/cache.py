@@ -3,18 +3,21 @@
 There is one folder for each generator source, set of compiler settings and machine. It holds the
 generator's answer to each request, which names a module, and each module's extension. A file is
 published by rename under a name that ends in its checksum, so reading needs no lock and a damaged
-file is the same as a missing one.
+file is the same as a missing one. Writers take a lock only to spare each other a compilation, and
+do without where the file system has none.
 """
 
 from __future__ import annotations
 
 import hashlib
 import importlib.util
+import itertools
 import json
 import os
 import platform
 import sys
 import threading
+import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -29,6 +32,8 @@ from typing import Any
 _ROOT = Path(__file__).parents[2]
 _SETTINGS = ("CC", "CFLAGS", "CPPFLAGS", "LDFLAGS", "NESTGRID_CHECKED")
 _ADVICE = "set NESTGRID_CACHE to a writable folder with free space that allows execution"
+_PAUSE, _QUIET_ATTEMPTS = 0.05, 100  # say after 5 s what the wait is for
+_ABANDONED = 24 * 3600  # seconds; far more than a build takes or two hosts' clocks differ
 
 _loaded: dict[Path, ModuleType] = {}
 _loading = threading.Lock()
@@ -90,7 +95,8 @@ def _entry(name: str, make: Callable[[Path], Path]) -> Path:
 
 def _find(folder: Path, name: str) -> Path | None:
     with suppress(OSError):
-        for path in folder.glob(f"{name}-*"):
+        # Builders that raced may each have published a file. A process keeps to the one it has.
+        for path in sorted(folder.glob(f"{name}-*"), key=lambda path: path not in _loaded):
             with suppress(OSError):
                 if path in _loaded or path.stem == f"{name}-{_digest(path.read_bytes())}":
                     return path
@@ -102,39 +108,62 @@ def _create(folder: Path, name: str, make: Callable[[Path], Path]) -> Path:
     import tempfile
 
     folder.mkdir(parents=True, exist_ok=True, mode=0o700)
-    with _locked(folder / f"{name}.lock"):
+    with _locked(folder / f"{name}.lock") as held:
         if found := _find(folder, name):
             return found
-        prefix = f"{name}.aside-"
-        for abandoned in folder.glob(f"{prefix}*"):
-            shutil.rmtree(abandoned, ignore_errors=True)
+        # The lock shows only that its earlier holders on this host are gone: some network file
+        # systems grant it once on each host.
+        prefix = f"{name}.aside-{_digest(platform.node().encode()) if held else 'unlocked'}-"
+        for other in folder.glob(f"{name}.aside-*"):
+            with suppress(OSError):
+                age = time.time() - other.stat().st_mtime
+                if (held and other.name.startswith(prefix)) or age > _ABANDONED:
+                    shutil.rmtree(other, ignore_errors=True)
         with tempfile.TemporaryDirectory(None, prefix, folder, ignore_cleanup_errors=True) as aside:
             made = make(Path(aside))
-            return made.replace(folder / f"{name}-{_digest(made.read_bytes())}{made.suffix}")
+            # Over NFS, replacing a file breaks the processes on other hosts that have loaded it.
+            return _find(folder, name) or made.replace(
+                folder / f"{name}-{_digest(made.read_bytes())}{made.suffix}"
+            )
 
 
 @contextmanager
-def _locked(path: Path) -> Iterator[None]:
-    """Hold a lock that the system releases if this process is killed."""
-    from filelock import FileLock, Timeout
+def _locked(path: Path) -> Iterator[bool]:
+    """Hold a lock that dies with this process, or yield False if the file system has none."""
+    import fcntl
 
-    lock = FileLock(path)
-    try:
-        lock.acquire(timeout=5)
-    except Timeout:
-        _say(f"waiting for another process or thread, which holds {path}")
-        lock.acquire()
-    try:
-        yield
-    finally:
-        lock.release()
+    with path.open("ab") as file:
+        for attempt in itertools.count():
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                held = True
+            except BlockingIOError:
+                if attempt == _QUIET_ATTEMPTS:
+                    _say(f"waiting for another process or thread, which holds {path}")
+                time.sleep(_PAUSE)
+                continue
+            except OSError:
+                held = False
+            break
+        try:
+            yield held
+        finally:
+            # Closing would not release it if the process has forked meanwhile.
+            with suppress(OSError):
+                fcntl.flock(file, fcntl.LOCK_UN)
 
 
 def _generate(options: list[str], aside: Path) -> Any:
     """Run the generator and return its JSON."""
     import subprocess
+    import sysconfig
 
-    search = os.pathsep.join(filter(None, [str(_ROOT), os.environ.get("PYTHONPATH")]))
+    # _ROOT is usually site-packages, where a backport must not hide the standard library's module.
+    standard = [
+        sysconfig.get_path("stdlib"),
+        *(p for p in sys.path if str(p).endswith("lib-dynload")),
+    ]
+    search = os.pathsep.join(filter(None, [*standard, str(_ROOT), os.environ.get("PYTHONPATH")]))
     done = subprocess.run(
         [sys.executable, "-P", "-m", "gen", *options, "--format=json", f"--out={aside}"],
         env={**os.environ, "PYTHONPATH": search},
