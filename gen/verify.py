@@ -6,9 +6,10 @@ Vandermonde matrices, and compare polynomials instead of the numbers that built 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from math import perm, prod
+from typing import TypeVar
 
 import numpy as np
 from sympy import Expr, Poly, Rational
@@ -33,6 +34,8 @@ from .verify_alpert import check_alpert
 # Turning points found in double precision give the norms to about twice as many digits.
 _NORM_TOLERANCE = Rational(1, 10**15)
 
+_Record = TypeVar("_Record")
+
 
 class VerificationError(RuntimeError):
     """A basis that is not what its record says."""
@@ -40,14 +43,21 @@ class VerificationError(RuntimeError):
 
 def verify(basis: ExactBasis) -> tuple[str, ...]:
     """The statements that hold for the basis. Raises `VerificationError` at the first false one."""
-    for statement, check in _CHECKS.items():
+    return run_checks(_CHECKS, basis)
+
+
+def run_checks(
+    checks: Mapping[str, Callable[[_Record], Iterator[bool]]], record: _Record
+) -> tuple[str, ...]:
+    """The statements, once all that each one's check yields has proved true of the record."""
+    for statement, check in checks.items():
         failure = VerificationError(f"verification failed: it is not true that {statement}")
         try:
-            if not all(check(basis)):
+            if not all(check(record)):
                 raise failure
         except (ValueError, LookupError, DMError, BasePolynomialError) as malformed:
             raise failure from malformed
-    return tuple(_CHECKS)
+    return tuple(checks)
 
 
 def _nesting(basis: ExactBasis) -> Iterator[bool]:
