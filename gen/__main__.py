@@ -7,22 +7,25 @@ import os
 import sys
 from collections.abc import Sequence
 
-from . import listing, report
+from . import listing, report, report_leja
 from .conditioning import conditioning_warnings, lebesgue_constant
 from .derive import derive
 from .enumeration import census
+from .leja import hierarchy
 from .naming import module_name
 from .options import chosen_points, parse_options
 from .plot import plot
 from .points import InputError
 from .verify import verify
+from .verify_leja import verify_leja
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the generator. The status is 2 for a bad request and 1 for a stage that failed."""
     try:
         options = parse_options(arguments)
-        print(_list_sets(options) if options.list else _generate(options), flush=True)
+        task = _leja if options.leja else _list_sets if options.list else _generate
+        print(task(options), flush=True)
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
@@ -42,6 +45,16 @@ def _list_sets(options: argparse.Namespace) -> str:
     return write[options.format](census(options.P), options.rejected)
 
 
+def _leja(options: argparse.Namespace) -> str:
+    leja = hierarchy(options.leja, options.P)
+    write = {
+        "text": report_leja.as_text,
+        "json": report_leja.as_json,
+        "latex": report_leja.as_latex,
+    }
+    return write[options.format](leja, verify_leja(leja))
+
+
 def _generate(options: argparse.Namespace) -> str:
     basis = derive(*chosen_points(options), options.continuous)
     verified = verify(basis)
@@ -54,8 +67,12 @@ def _generate(options: argparse.Namespace) -> str:
         plot(basis, options.plot)
 
     name, kernel = options.name or module_name(basis), None
+    if options.format == "c":
+        from .header import header  # only the last stages need Jinja
+
+        return header(basis, name)
     if not options.verify:
-        from .emit import emit  # only this stage needs Jinja and Cython
+        from .emit import emit
 
         kernel = emit(basis, options.out / f"{name}.pyx", build=not options.no_build)
 

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import NoReturn
 
 from .enumeration import MAX_LISTED_P, census, default_points
-from .naming import check_module_name
+from .leja import DENSITIES, MAX_P
+from .naming import check_c_name, check_module_name
 from .points import (
     HALF,
     MAX_DEGREE,
@@ -27,6 +28,8 @@ _EXAMPLES = """examples:
   python -m gen --points 1/5,2/5,3/5,4/5 --verify
   python -m gen --P 2 --M 1,0,1 --continuous
   python -m gen --P 3 --list --rejected
+  python -m gen --P 3 --format c --name b > b.h
+  python -m gen --leja normal --P 12
 """
 
 
@@ -38,6 +41,8 @@ class _Parser(argparse.ArgumentParser):
 def parse_options(arguments: Sequence[str] | None) -> argparse.Namespace:
     """The flags, free of conflicts."""
     options = _parser().parse_args(arguments)
+    if options.leja and options.P is None:
+        raise InputError("--leja needs the highest degree, as in --P 12")
     if options.P is None and options.points is None:
         raise InputError("choose the points with --P or --points, as in --P 3 (see --help)")
     if options.P is not None and options.P < 0:
@@ -46,20 +51,23 @@ def parse_options(arguments: Sequence[str] | None) -> argparse.Namespace:
         raise InputError("--index and --points each choose the points; give one of them")
     if options.rejected and not options.list:
         raise InputError("--rejected extends the output of --list; add --list")
-    if options.list:
-        one_basis = {
-            "--points": options.points is not None,
-            "--index": options.index is not None,
-            "--M per point": len(options.M) > 1,
-            "--continuous": options.continuous,
-            "--name": options.name is not None,
-            "--plot": options.plot is not None,
-        }
-        for flag, given in one_basis.items():
-            if given:
-                raise InputError(f"--list shows every set but {flag} is for one basis; drop one")
+    one_basis = {
+        "--points": options.points is not None,
+        "--index": options.index is not None,
+        "--M per point": len(options.M) > 1,
+        "--continuous": options.continuous,
+        "--name": options.name is not None,
+        "--plot": options.plot is not None,
+        "--format c": options.format == "c",
+    }
+    for flag, given in (one_basis | {"--M": any(options.M), "--list": options.list}).items():
+        if given and options.leja:
+            raise InputError(f"{flag} is for the wavelet bases, not for --leja; drop one")
+    for flag, given in one_basis.items():
+        if given and options.list:
+            raise InputError(f"--list shows every set but {flag} is for one basis; drop one")
     if options.name is not None:
-        check_module_name(options.name)
+        (check_c_name if options.format == "c" else check_module_name)(options.name)
     return options
 
 
@@ -128,6 +136,11 @@ def _parser() -> argparse.ArgumentParser:
         "and 1,0,1 gives one per point",
     )
     add("--continuous", action="store_true", help="merge the two sides of each cell edge")
+    add(
+        "--leja",
+        choices=tuple(DENSITIES),
+        help=f"derive polynomials on Leja points, to a degree --P of at most {MAX_P}",
+    )
 
     add = parser.add_argument_group("what to do").add_argument
     add("--list", action="store_true", help=f"list every usable set for --P up to {MAX_LISTED_P}")
@@ -137,7 +150,12 @@ def _parser() -> argparse.ArgumentParser:
 
     add = parser.add_argument_group("output").add_argument
     add("--out", type=Path, default="generated", metavar="DIR", help="default: ./generated")
-    add("--name", metavar="MODULE", help="the kernel module's name (default: from the basis)")
-    add("--format", choices=("text", "json", "latex"), default="text", help="default: text")
+    add("--name", help="the module's name, or the C header's prefix (default: from the basis)")
+    add(
+        "--format",
+        choices=("text", "json", "latex", "c"),
+        default="text",
+        help="default: text; c prints a C99 header and writes no kernel",
+    )
     add("--plot", type=Path, metavar="FILE", help="draw the basis to a .png, .pdf or .svg file")
     return parser
