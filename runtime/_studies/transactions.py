@@ -13,15 +13,14 @@ from typing import Any
 from .notices import notify
 
 BUSY_SECONDS = 120.0
-# A session with this many commits in a row, each this soon after the last, has a cheap model.
-QUICK_COMMITS, QUICK_SECONDS = 16, 0.1
 
 
 class Database:
     """Transactions on a file, with SQLite's errors turned into ones that say what to do.
 
     Outside a session no connection stays open, so there is nothing to close, and nothing that a
-    forked process could inherit.
+    forked process could inherit. The journal is the rollback journal, which survives a power cut
+    and, unlike the write-ahead log, works on network file systems.
     """
 
     def __init__(self, path: Path, lock: AbstractContextManager[Any]) -> None:
@@ -29,8 +28,7 @@ class Database:
         self._lock = lock
         self._held: sqlite3.Connection | None = None
         self._active: sqlite3.Connection | None = None
-        self._quick_commits = 0
-        self._last_commit = 0.0
+        self._opened = False
 
     @contextmanager
     def transaction(self, *, write: bool) -> Iterator[sqlite3.Connection]:
@@ -52,8 +50,6 @@ class Database:
                     connection.rollback()
                     if connection is not self._held:
                         connection.close()
-            if write and connection is self._held:
-                self._keep_pace(connection)
 
     @contextmanager
     def session(self) -> Iterator[None]:
@@ -61,38 +57,27 @@ class Database:
         with self._turn():
             with self._explained():
                 self._held = connection = self._connect()
-            self._quick_commits = 0
             try:
                 yield
             finally:
                 with self._lock, closing(connection), suppress(sqlite3.Error):
                     self._held, self._active = None, None
                     connection.rollback()
-                    connection.execute("PRAGMA journal_mode = DELETE")
-
-    def _keep_pace(self, connection: sqlite3.Connection) -> None:
-        # The rollback journal survives a power cut and works on network file systems, but each
-        # commit waits for the disk. Only a model that is quick enough to notice gets the log.
-        now = time.monotonic()
-        quick = now - self._last_commit < QUICK_SECONDS
-        self._quick_commits = self._quick_commits + 1 if quick else 0
-        self._last_commit = now
-        if self._quick_commits == QUICK_COMMITS:
-            with suppress(sqlite3.OperationalError):
-                if connection.execute("PRAGMA journal_mode = WAL").fetchone() == ("wal",):
-                    connection.execute("PRAGMA synchronous = NORMAL")
 
     @contextmanager
     def _turn(self) -> Iterator[None]:
         # The lock is SQLite's because it dies with its process. The flock of filelock would live
         # on in the forked workers of a killed fit, and block the fit that resumes it.
-        path = self.path.with_name(self.path.name + "-lock")
+        path = self._beside("-lock")
         for attempt in itertools.count():
             with ExitStack() as stack:
                 with self._explained():
+                    sqlite3.connect(path).close()  # Creates the file.
+                    before = _identity(path)
                     guard = stack.enter_context(closing(sqlite3.connect(path, timeout=0)))
                     locked = _try_lock(guard, path)
-                if locked:
+                # A lock on a file that its last holder has removed keeps nobody out.
+                if locked and before is not None and before == _identity(path):
                     stack.callback(path.unlink, missing_ok=True)
                     yield
                     return
@@ -100,11 +85,32 @@ class Database:
                 notify(f"waiting for another fit on {self.path} to end")
             time.sleep(0.2)
 
+    def _beside(self, ending: str) -> Path:
+        return self.path.with_name(self.path.name + ending)
+
     def _connect(self) -> sqlite3.Connection:
+        if not self._opened:
+            self._leave_log()
+            self._opened = True
+        return self._open(BUSY_SECONDS)
+
+    def _leave_log(self) -> None:
+        """Take in the write-ahead log that a fit of version 0.1 may have left, and turn it off.
+
+        A file that is busy or read-only stays as it is.
+        """
+        with suppress(sqlite3.OperationalError, OSError), closing(self._open(0)) as connection:
+            # In this mode SQLite reads the log without the shared memory that some mounts lack.
+            connection.execute("PRAGMA locking_mode = EXCLUSIVE")
+            if connection.execute("PRAGMA journal_mode").fetchone() == ("wal",):
+                connection.execute("PRAGMA journal_mode = DELETE")
+                self._beside("-shm").unlink(missing_ok=True)
+
+    def _open(self, timeout: float) -> sqlite3.Connection:
         return sqlite3.connect(
             f"{self.path.as_uri()}?mode=rw",
             uri=True,
-            timeout=BUSY_SECONDS,
+            timeout=timeout,
             isolation_level=None,
             check_same_thread=False,
         )
@@ -124,6 +130,15 @@ class Database:
                 f"cannot use the store {self.path} ({error}). The runs in it are safe: "
                 "check the disk's free space and the permissions, then repeat the call"
             ) from error
+
+
+def _identity(path: Path) -> tuple[int, int] | None:
+    """What tells a file from a later one of its name, which may reuse its inode."""
+    try:
+        status = path.stat()
+    except FileNotFoundError:
+        return None
+    return status.st_ino, status.st_mtime_ns
 
 
 def _try_lock(guard: sqlite3.Connection, path: Path) -> bool:
