@@ -2,16 +2,30 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from contextlib import closing
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .._studies import FAILED, MemoryLedger, ModelError, Rounds, Study, failure_error, where
+from .._studies import (
+    FAILED,
+    Batch,
+    Ints,
+    MemoryLedger,
+    ModelError,
+    Rounds,
+    Study,
+    failure_error,
+    where,
+)
 from .model import Model
 from .progress import Progress
-from .runner import Runner
+from .runner import LOST, PICKLE_HINT, Runner, is_about_pickling
+
+SHOWN_LOST = 16
 
 
 def run_study(
@@ -54,15 +68,20 @@ def _run_round(study: Study, rounds: Rounds, runner: Runner, bar: Progress) -> b
     if not len(rows):
         return False
     finished = rounds.completed + len(batch) - len(rows)
-    bar.start_round(finished, lambda: rounds.plan.report.error_estimate)
-    failed = states == FAILED
-    if failed.any():  # Last, so that they cannot make us give up on the untried ones.
-        rows = np.concatenate([rows[~failed], rows[failed]])
-    runner.run(batch, rows, bar.add)
+    bar.start_round(
+        finished,
+        lambda: (rounds.plan.report.error_estimate, getattr(rounds.plan, "target", math.nan)),
+    )
+    for part in _in_order(study, batch, rows, states == FAILED):
+        runner.run(batch, part, bar.add)
 
     resume = "The finished runs are in the store; the same call continues."
     if isinstance(rounds.ledger, MemoryLedger):
         resume = "The finished runs are in this error's .study; its run(model) continues."
+    if runner.stopped is not None:
+        lost = [where(rounds.plan.domain, batch.points[i], batch.orders[i]) for i in runner.lost]
+        message = f"{_explain_stop(runner.stopped, lost)}\n{resume}"
+        raise ModelError(message, study.failures(), study) from runner.stopped
     if (fault := runner.halt) is not None:
         place = where(rounds.plan.domain, batch.points[fault.rows[0]], batch.orders[fault.rows[0]])
         others = f" and {len(fault.rows) - 1} more points" if len(fault.rows) > 1 else ""
@@ -72,3 +91,32 @@ def _run_round(study: Study, rounds: Rounds, runner: Runner, bar: Progress) -> b
         advice = f"{runner.advice} {resume}"
         raise failure_error(study, rounds.plan.domain, advice) from runner.error
     return True
+
+
+def _in_order(study: Study, batch: Batch, rows: Ints, failed: NDArray[np.bool_]) -> list[Ints]:
+    """The rows of a round in parts, each of which ends before the next begins.
+
+    Failed runs come last, so that they cannot make us give up on the untried ones. Those lost
+    twice with a pool go one at a time, which finishes the innocent and shows the one to blame.
+    """
+    if not failed.any():
+        return [rows]
+    lost = {run.id: run.attempts for run in study.failures() if run.cause.startswith(LOST)}
+    losses = np.array([lost.get(run, 0) for run in batch.ids[rows].tolist()])
+    alone = rows[losses > 1][np.argsort(losses[losses > 1], kind="stable")]
+    return [np.concatenate([rows[~failed], rows[failed & (losses <= 1)]]), *alone[:, None]]
+
+
+def _explain_stop(error: BaseException, lost: list[str]) -> str:
+    what = f"({type(error).__name__}: {error})"
+    if not lost:
+        if is_about_pickling(error):
+            return f"the model could not be sent to the workers {what}. {PICKLE_HINT}"
+        return f"the model could not be run, because the executor stopped {what}"
+    if len(lost) == 1:
+        return f"at {lost[0]}, the executor stopped {what} while it ran nothing else"
+    lines = [f"the executor stopped {what}. Any of these {len(lost)} runs may be the cause:"]
+    lines += [f"  at {place}" for place in lost[:SHOWN_LOST]] + ["  ..."] * (len(lost) > SHOWN_LOST)
+    return "\n".join(
+        [*lines, "Repeat with a new executor: runs that are lost twice then go alone."]
+    )

@@ -77,7 +77,8 @@ class Model:
         vectorized: bool,
         timeout: float | None,
     ) -> None:
-        if _is_symbolic(model):
+        self.symbolic = _is_symbolic(model)
+        if self.symbolic:
             from .symbolic import Symbolic
 
             model = Symbolic(model, names)

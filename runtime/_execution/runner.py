@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, CancelledError, Future
@@ -13,6 +14,7 @@ import numpy as np
 
 from .._bases import whole
 from .._studies import Batch, Ints, Ledger, MemoryLedger, notify, split_finite
+from .commits import Commits
 from .model import ONE_POINT_HINT, Fault, Model, Outcome
 from .workers import Pace, Workers
 
@@ -20,6 +22,12 @@ from .workers import Pace, Workers
 PATIENCE_AT_FIRST, PATIENCE = 5, 100
 # Bounds the copy of the points that one call gets, to 64 MB.
 NUMBERS_PER_CALL = 2**23
+# How the cause of a run begins if its pool broke. The pool does not say which run broke it.
+LOST = "was lost when the executor stopped"
+PICKLE_HINT = (
+    "Other processes need a model that they can import: define it at the top level of a module, "
+    "not as a lambda or inside a function, or use a ThreadPoolExecutor."
+)
 
 
 class Runner:
@@ -27,18 +35,20 @@ class Runner:
 
     After a round, `halt` is the fault that ended it early, if one did, `advice` says why it was
     given up otherwise, `failed` whether any run failed for good, and `error` is the exception
-    behind the first such run.
+    behind the first such run. `stopped` is why the executor gave up, if it did, and `lost` holds
+    the rows that it had then.
     """
 
     def __init__(self, model: Model, ledger: Ledger, d: int, executor: Any, retries: int) -> None:
         self._model, self._ledger = model, ledger
+        self._commits = Commits(ledger)
         self._retries = whole("retries", retries, 0, 10**6)
         self._workers = Workers(executor)
         smallest, largest = 1, max(1, NUMBERS_PER_CALL // d)
         if executor is None and model.timeout is None and isinstance(ledger, MemoryLedger):
             smallest = largest if model.vectorized else 1
         elif executor is None and not model.vectorized:
-            largest = 1  # Each result is committed before the next run starts.
+            largest = 1  # A slow run is committed before the next one starts.
         seconds = self._workers.task_seconds(vectorized=model.vectorized)
         self._pace = Pace(smallest, largest, seconds, vectorized=model.vectorized)
         self._succeeded = self._retried = False
@@ -47,9 +57,17 @@ class Runner:
         self.advice = ""
         self.failed = False
         self.error: BaseException | None = None
+        self.stopped: BaseException | None = None
+        self.lost: list[int] = []
+
+    @property
+    def _given_up(self) -> bool:
+        return bool(self.halt or self.advice or self.stopped)
 
     def run(self, batch: Batch, rows: Ints, progress: Callable[[int], None]) -> None:
         """Run `rows` of `batch` in that order, until each is DONE or FAILED or we give up."""
+        if self._given_up or not len(rows):
+            return
         self._batch, self._progress = batch, progress
         self._queue, self._waiting = deque([rows]), len(rows)
         self._attempts = np.zeros(len(batch), np.int32)
@@ -58,19 +76,24 @@ class Runner:
         self._workers.recount()
         try:
             self._submit()
-            while self._flying and not (self.halt or self.advice):
-                self._absorb(self._landed.get())
+            while self._flying and not self._given_up:
+                for _ in range(max(1, self._landed.qsize())):  # Those that end together, too.
+                    self._absorb(self._landed.get())
+                self._commits.flush_if_due()
                 self._submit()
         except BaseException:
             with suppress(Exception):  # The first error is the one to report.
                 self._salvage()
             raise
         self._salvage()
+        if self.lost:
+            others = f", as were {len(self.lost) - 1} more" if len(self.lost) > 1 else ""
+            self._ledger.fail(batch.ids[self.lost], f"{LOST}{others}")
         del self._batch  # Its points can go before the next round's are made.
 
     def _submit(self) -> None:
         while self._queue and len(self._flying) < self._workers.window:
-            if self.halt or self.advice:
+            if self._given_up:
                 return
             rows = self._queue.popleft()
             size = self._pace.size(self._waiting, self._workers.count)
@@ -83,19 +106,19 @@ class Runner:
             try:
                 future = self._workers.submit(self._model, points, orders)
             except Exception as error:
-                self.halt = _executor_fault(rows, error)
+                self.stopped = self.stopped or error
                 return
             self._flying[future] = rows
             future.add_done_callback(self._landed.put)
 
     def _absorb(self, future: Future[Outcome]) -> None:
         rows = self._flying[future]
-        outcome = _outcome(future, len(rows))
+        outcome = self._outcome(future)
         faults = self._keep(rows, outcome)
         del self._flying[future]  # Only now, so that Ctrl-C in a commit does not lose the task.
         if outcome.interrupt is not None:
             raise outcome.interrupt
-        if not faults and not outcome.faults:
+        if outcome.results and not faults and not outcome.faults:
             self._pace.observe(len(rows), outcome.seconds)
         for fault in outcome.faults:
             fault.rows = rows[fault.rows]
@@ -127,7 +150,7 @@ class Runner:
                 cause = f"returned outputs of shape {values.shape[1:]}, but other runs have {shape}"
                 faults.append(Fault(done, cause))
                 continue
-            self._ledger.record(self._batch.ids[done], values)
+            self._commits.add(self._batch.ids[done], values, outcome.seconds)
             self._succeeded, self._streak = True, 0
             self._progress(len(done))
         return faults
@@ -148,7 +171,7 @@ class Runner:
                 self.advice = f"Stopped after {PATIENCE} failures in a row."
         elif self._streak >= PATIENCE_AT_FIRST:
             self.advice = "Stopped early, because no run succeeded."
-            if self._model.vectorized and self.error is not None:
+            if self._model.vectorized and not self._model.symbolic and self.error is not None:
                 self.advice += f" {ONE_POINT_HINT}"
         elif self._waiting > 1:
             # Neighbouring rows tend to fail together, so the next try is far from this one.
@@ -165,29 +188,35 @@ class Runner:
     def _salvage(self) -> None:
         """Cancel the tasks that have not started, and keep what the others give."""
         running = [future for future in self._flying if not future.cancel()]
-        if unfinished := sum(not future.done() for future in running):
+        self._commits.flush()
+        if unfinished := min(self._workers.count, sum(not future.done() for future in running)):
             notify(f"waiting for {unfinished} running calls to end; Ctrl-C abandons them")
         landed: SimpleQueue[Future[Outcome]] = SimpleQueue()
         for future in running:
             future.add_done_callback(landed.put)
         for _ in running:
             future = landed.get()
-            rows = self._flying[future]
-            self._keep(rows, _outcome(future, len(rows)))
+            self._keep(self._flying[future], self._outcome(future))
+            self._commits.flush()
+
+    def _outcome(self, future: Future[Outcome]) -> Outcome:
+        """The result of a task, also if the executor failed to deliver one."""
+        rows = self._flying[future]
+        error = (
+            CancelledError("the task was cancelled") if future.cancelled() else future.exception()
+        )
+        if error is None:
+            return future.result()
+        if isinstance(error, KeyboardInterrupt | SystemExit):
+            return Outcome(interrupt=error)
+        if isinstance(error, BrokenExecutor):
+            self.lost += rows.tolist()
+        elif not is_about_pickling(error):
+            return Outcome(faults=[Fault.raised(np.arange(len(rows)), error)])
+        self.stopped = self.stopped or error
+        return Outcome()
 
 
-def _outcome(future: Future[Outcome], n: int) -> Outcome:
-    """The result of a task, also if the executor failed to deliver one."""
-    error = CancelledError("the task was cancelled") if future.cancelled() else future.exception()
-    if error is None:
-        return future.result()
-    if isinstance(error, KeyboardInterrupt | SystemExit):
-        return Outcome(interrupt=error)
-    if isinstance(error, BrokenExecutor):
-        return Outcome(faults=[_executor_fault(np.arange(n), error)])
-    return Outcome(faults=[Fault.raised(np.arange(n), error)])
-
-
-def _executor_fault(rows: Ints, error: BaseException) -> Fault:
-    cause = f"could not be run, because the executor stopped ({type(error).__name__}: {error})"
-    return Fault(rows, cause, error, fatal=True)
+def is_about_pickling(error: BaseException) -> bool:
+    """Whether an executor could not send a task. Pickle raises errors of several types for that."""
+    return bool(re.search("pickl|serializ|local object", repr(error), re.I))

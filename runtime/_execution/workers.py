@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, ProcessPoolExecutor
+from contextlib import suppress
 from typing import Any
 
+from .interrupts import greet, shielded
 from .model import Outcome
 
 # A crash loses the tasks in progress, so they are kept as short as their overhead allows: a call
@@ -37,6 +40,8 @@ class Workers:
             self._client, self._executor = executor, get_executor(pure=False)
         self.parallel = executor is not None
         self.count = self.window = 1
+        self._local_processes = isinstance(executor, ProcessPoolExecutor)
+        self._greeted: set[int] = set()
 
     def task_seconds(self, *, vectorized: bool) -> float:
         if self._client is not None:
@@ -52,10 +57,20 @@ class Workers:
             # Executor has no public size. The standard pools and their imitators have this one.
             count = getattr(self._executor, "_max_workers", None)
             self.count, self.window = (count, 2 * count) if count else (64, CLUSTER_QUEUE)
+        if self._local_processes and len(self._greeted) < self.count:
+            with suppress(RuntimeError):  # A pool that has stopped says so again to the first task.
+                for _ in range(self.count):
+                    self._executor.submit(greet).add_done_callback(self._note_greeted)
+
+    def _note_greeted(self, future: Future[int]) -> None:
+        if not future.cancelled() and future.exception() is None:
+            self._greeted.add(future.result())
 
     def submit(self, task: Callable[..., Outcome], *arguments: Any) -> Future[Outcome]:
         future: Future[Outcome]
-        if self.parallel:
+        if self._local_processes:
+            future = self._executor.submit(shielded, time.monotonic(), task, *arguments)
+        elif self.parallel:
             future = self._executor.submit(task, *arguments)
         else:
             future = Future()

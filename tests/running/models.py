@@ -7,6 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+import nestgrid as ng
+
 DOMAIN = {"mass": (0.5, 1.5), "k": (1.0, 3.0)}
 # Test modules have no importable name, so other processes import `running.models` from here.
 TESTS = str(Path(__file__).parents[1])
@@ -67,6 +69,40 @@ class KillsItsProcessOnce(Logged):
                 return values
             os.kill(os.getpid(), signal.SIGKILL)
         return values
+
+
+class CrashesAt:
+    """`smooth`, but the process ends at one point, as it would on a segmentation fault."""
+
+    def __init__(self, point):
+        self.point = tuple(point)
+
+    def __call__(self, x):
+        if tuple(x) == self.point:
+            os._exit(139)
+        time.sleep(0.02)
+        return smooth(x)
+
+
+class Gated(Logged):
+    """`Logged`, but a call ends only once the file `PATH.open` exists."""
+
+    def __call__(self, x):
+        values = super().__call__(x)
+        wait_until(Path(f"{self.path}.open").exists)
+        return values
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def fixed_grid(level=2):
+    """Points that do not depend on any strategy."""
+    return ng.Grid.sparse(DOMAIN, level=level, basis=ng.basis(P=2))
 
 
 class Unpicklable(Exception):

@@ -1,7 +1,10 @@
 """Threads, processes and a Dask cluster give the serial fit."""
 
 import multiprocessing
+import os
 import signal
+import subprocess
+import sys
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -10,15 +13,21 @@ import pytest
 import sympy
 from running.models import (
     DOMAIN,
+    TESTS,
+    CrashesAt,
     KillsItsProcessOnce,
     Spy,
+    fixed_grid,
     identical,
+    logged_rows,
     raises_unpicklable,
     smooth,
+    wait_until,
 )
 
 import nestgrid as ng
 from nestgrid._execution.workers import Pace
+from nestgrid._studies import Store
 
 
 def process_pool():
@@ -45,7 +54,7 @@ def test_every_worker_gets_a_run():
     meeting = threading.Barrier(8, timeout=60)
     spy = Spy(lambda x: len(spy.rows) or meeting.wait())
     with ThreadPoolExecutor(8) as threads:
-        ng.fit(spy, DOMAIN, tol=1e-3, executor=threads)
+        ng.interpolate(spy, fixed_grid(), executor=threads)
     assert not meeting.broken
 
 
@@ -62,8 +71,51 @@ def test_an_error_in_another_process_keeps_its_traceback(processes):
 
 
 def test_a_model_that_cannot_be_pickled_is_explained(processes):
-    with pytest.raises(ng.ModelError, match="pickle|local object"):
+    with pytest.raises(ng.ModelError, match="top level of a module") as caught:
         ng.fit(lambda x: x[:, 0], DOMAIN, executor=processes)
+    assert "vectorized" not in str(caught.value)
+    assert not caught.value.failures
+
+
+def test_repeating_a_fit_finds_the_run_that_ends_its_process(path):
+    grid = fixed_grid(1)
+    bad = tuple(grid.points[3].tolist())
+    for _ in range(4):
+        with process_pool() as pool, pytest.raises(ng.ModelError) as caught:
+            ng.interpolate(CrashesAt(bad), grid, executor=pool, store=path, vectorized=False)
+        assert f"mass={bad[0]}, k={bad[1]}" in str(caught.value)
+    assert [run.point for run in caught.value.failures] == [bad]
+    assert len(caught.value.study.results()[1]) == grid.size - 1
+
+
+@pytest.mark.parametrize(("workers", "presses"), [(2, 1), (2, 2), (5, 1)])
+def test_a_terminals_ctrl_c_lets_processes_end_their_calls(path, tmp_path, workers, presses):
+    code = f"""
+import multiprocessing, signal, sys; sys.path.append({TESTS!r})
+from concurrent.futures import ProcessPoolExecutor
+from running.models import *
+signal.signal(signal.SIGINT, signal.default_int_handler)
+grid = ng.Grid.sparse(DOMAIN, level=0, basis=ng.basis(P=1))
+with ProcessPoolExecutor({workers}, multiprocessing.get_context("fork")) as pool:
+    ng.interpolate(Gated("log"), grid, executor=pool, store=sys.argv[1], vectorized=False)
+"""
+    log = tmp_path / "log"
+    log.touch()
+    running = min(workers, ng.Grid.sparse(DOMAIN, level=0, basis=ng.basis(P=1)).size)
+    options = {"cwd": tmp_path, "start_new_session": True, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", code, path], **options) as child:
+        wait_until(lambda: len(logged_rows(log)) == running)
+        time.sleep(0.2)  # For an idle worker to start.
+        os.killpg(child.pid, signal.SIGINT)
+        assert "waiting for" in child.stderr.readline()
+        if presses == 2:
+            time.sleep(0.2)  # Signals that arrive together count as one.
+            os.killpg(child.pid, signal.SIGINT)
+        else:
+            (tmp_path / "log.open").touch()
+        assert "KeyboardInterrupt" in child.communicate()[1]
+    assert len(logged_rows(log)) == running
+    assert len(Store(path).finished()) == (running if presses == 1 else 0)
 
 
 def test_a_broken_pool_loses_no_finished_run(tmp_path, reference):

@@ -1,7 +1,10 @@
 """The forms that a model may take, and the progress bar."""
 
 import io
+import logging
+import math
 import pickle
+import subprocess
 import sys
 from fractions import Fraction
 
@@ -114,6 +117,53 @@ def test_symbols_may_have_any_name_and_kinks_have_derivatives():
     assert model(x, (2, 0, 0)).tolist() == [[0, 0]]
 
 
+@pytest.mark.parametrize("name", ["x0", "x1", "mass"])
+def test_a_bound_symbol_is_not_taken_for_an_input(name):
+    t = sympy.Symbol(name, real=True)
+    model = Symbolic([sympy.Integral(k * t, (t, 0, 1)), sympy.Sum(k * t, (t, 1, 3))], list(DOMAIN))
+    assert abs(model(X) - X[:, 1:] * [0.5, 6]).max() < ROUNDING
+
+
+@pytest.mark.parametrize(
+    ("expression", "exact"),
+    [
+        (sympy.log(10**20) * k, lambda k: 20 * math.log(10) * k),
+        (sympy.log(10**400) * k / 100, lambda k: 4 * math.log(10) * k),
+        (sympy.sqrt(10**21 + 1) * k / 10**10, lambda k: math.sqrt(10) * k),
+        (sympy.Integral(mass**mass, (mass, 0, 1)) * k, lambda k: 0.7834305107121344 * k),
+        (
+            sympy.polylog(2, -k) + sympy.polylog(2, -1 / k),
+            lambda k: -(math.pi**2) / 6 - math.log(k) ** 2 / 2,
+        ),
+    ],
+)
+def test_what_numpy_cannot_compute_is_computed_all_the_same(expression, exact):
+    values = Symbolic(expression, list(DOMAIN))(X[:3])
+    assert values == pytest.approx([exact(value) for value in X[:3, 1]], rel=1e-9)
+
+
+def test_special_functions_need_no_scipy():
+    code = """
+import sys; sys.modules["scipy"] = None
+import sympy, nestgrid as ng
+print(float(ng.fit(sympy.erf(sympy.Symbol("a")), {"a": (0, 1)}, tol=1e-6).mean()))
+"""
+    mean = float(subprocess.check_output([sys.executable, "-c", code]))
+    assert mean == pytest.approx(math.erf(1) - (1 - 1 / math.e) / math.sqrt(math.pi), abs=3e-6)
+
+
+def test_a_log_gets_a_line_when_the_runs_double_or_time_passes(caplog, monkeypatch):
+    caplog.set_level(logging.INFO, "nestgrid")
+    progress = Progress(None, None)
+    for finished in (0, 10, 15, 21):
+        progress.start_round(finished, lambda: (0.5, 1e-3))
+        progress.add(1)
+    monkeypatch.setattr("nestgrid._execution.progress.LOG_SECONDS", -1)
+    progress.add(1)
+    expected = [f"nestgrid: {runs} runs, error 5.0e-01, target 1.0e-03" for runs in (10, 21, 23)]
+    assert caplog.messages == expected
+
+
 @pytest.mark.parametrize(
     ("model", "message"),
     [
@@ -141,11 +191,11 @@ def test_a_terminal_shows_progress_once_a_fit_is_long(monkeypatch):
 
     monkeypatch.setattr(sys, "stderr", Terminal())
     progress = Progress(None, None)
-    progress.start_round(40, lambda: 0.002)
+    progress.start_round(40, lambda: (0.002, 1e-4))
     assert not sys.stderr.getvalue()
     progress._bar.start_t -= 5
     progress._bar.last_print_t -= 5
     progress.add(2)
     progress.close()
     assert "42 runs" in sys.stderr.getvalue()
-    assert "error 2.0e-03" in sys.stderr.getvalue()
+    assert "error 2.0e-03, target 1.0e-04" in sys.stderr.getvalue()
