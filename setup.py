@@ -15,7 +15,8 @@ from setuptools.command.build_py import build_py
 from setuptools.errors import CompileError
 
 recipe = runpy.run_path("gen/build.py")
-bundled = runpy.run_path("generated/__init__.py")["BUNDLED"]
+kernels = runpy.run_path("generated/__init__.py")
+bundled = [*kernels["SHARED"], *kernels["BUNDLED"]]
 includes = sorted(
     str(path) for kind in ("pxd", "pxi", "h") for path in Path("runtime").rglob(f"*.{kind}")
 )

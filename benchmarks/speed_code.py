@@ -21,7 +21,7 @@ HOT = r"(values[48]|gradients[48]|sweep_to_\w+)(\.arch_x86_64_v3)?$"
 def vectors(options):
     """The share of packed arithmetic in the hot functions, from objdump."""
     heading("Packed arithmetic instructions in the continuous quadratic kernel")
-    path = ng.basis(P=2, continuous=True)._kernel.__file__
+    path = ng.basis(P=2, continuous=True).wavelets.kernel.__file__
     listing = subprocess.check_output(["objdump", "-d", path], text=True)
     for name, body in re.findall(r"<(\S+)>:\n(.*?)\n\n", listing, re.S):
         kinds = re.findall(r"\bv(?:add|sub|mul|f\w+?)([ps])d\b.*%([xyz])mm", body)

@@ -13,7 +13,7 @@ import sympy
 
 from .record import ExactBasis, Node, Norms
 
-INTERFACE = 1
+INTERFACE = 2
 """The version of the contract between a kernel module and the runtime."""
 
 Number: TypeAlias = sympy.Expr | Fraction | int
@@ -47,6 +47,15 @@ _LARGE_SWEEPS = {
 _LANES = {8: 32, 4: 32, 1: 1}
 """For each vector width that evaluation is unrolled for, the points it carries at once."""
 
+SHARED = {
+    "walk": (
+        "Values and gradients on a grid, whatever the basis of each direction.",
+        ("walk", "value", "gradient", "evaluator"),
+    ),
+    "leja": ("Polynomials in Newton form, on points that are given as data.", ("poles", "newton")),
+}
+"""The summary and the templates of each module that is compiled once."""
+
 
 def template_folder() -> Path:
     """Inside the package when installed, beside it in a checkout."""
@@ -56,8 +65,7 @@ def template_folder() -> Path:
     )
 
 
-def render(basis: ExactBasis, command: str) -> str:
-    """Return the source of the basis's kernel module, headed by the command that makes it."""
+def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(template_folder()),
         undefined=jinja2.StrictUndefined,
@@ -67,6 +75,18 @@ def render(basis: ExactBasis, command: str) -> str:
     environment.filters.update(
         number=_number, numbers=_numbers, linear=_linear, scale=_scale, polynomial=_polynomial
     )
+    return environment
+
+
+def render_shared(name: str) -> str:
+    """Return the source of a module that no basis affects."""
+    summary, parts = SHARED[name]
+    template = _environment().get_template("shared.pyx.j2")
+    return template.render(summary=summary, parts=parts, interface=INTERFACE, lanes=_LANES)
+
+
+def render(basis: ExactBasis, command: str) -> str:
+    """Return the source of the basis's kernel module, headed by the command that makes it."""
 
     def names(pattern: str, nodes: Sized = basis.nodes) -> list[str]:
         pattern = pattern if "%" in pattern else pattern + "%d"
@@ -80,24 +100,28 @@ def render(basis: ExactBasis, command: str) -> str:
         )
 
     windows = _windows(basis)
-    return environment.get_template("module.pyx.j2").render(
-        basis=basis,
-        command=command,
-        interface=INTERFACE,
-        K=basis.K,
-        hermite=any(basis.orders),
-        is_value=[int(node.order == 0) for node in basis.nodes],
-        tables={
-            "_PHI": _table(basis.nodes, basis.phi_weights, basis.phi_norms),
-            "_WAVELETS": _table(basis.new_nodes, basis.wavelet_weights, basis.wavelet_norms),
-        },
-        cofactors=_cofactors(basis),
-        windows=windows,
-        window=len(windows),
-        sweeps=_SWEEPS if basis.K < 6 else _SWEEPS | _LARGE_SWEEPS,
-        lanes=_LANES,
-        names=names,
-        on_halves=on_halves,
+    return (
+        _environment()
+        .get_template("module.pyx.j2")
+        .render(
+            basis=basis,
+            command=command,
+            interface=INTERFACE,
+            K=basis.K,
+            hermite=any(basis.orders),
+            is_value=[int(node.order == 0) for node in basis.nodes],
+            tables={
+                "_PHI": _table(basis.nodes, basis.phi_weights, basis.phi_norms),
+                "_WAVELETS": _table(basis.new_nodes, basis.wavelet_weights, basis.wavelet_norms),
+            },
+            cofactors=_cofactors(basis),
+            windows=windows,
+            window=len(windows),
+            sweeps=_SWEEPS if basis.K < 6 else _SWEEPS | _LARGE_SWEEPS,
+            lanes=_LANES,
+            names=names,
+            on_halves=on_halves,
+        )
     )
 
 

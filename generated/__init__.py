@@ -12,7 +12,13 @@ BUNDLED: dict[str, tuple[str, int, bool]] = {
     "lagrange_p2": ("0+,1/2-,1-", 0, False),
     "lagrange_p3": ("0+,1/3,2/3,1-", 0, False),
     "hermite_p1_m1": ("0+,1-", 1, False),
+    "lagrange_p1_b378141a": ("1/3,2/3", 0, False),
+    "lagrange_p3_67aae9ba": ("1/5,2/5,3/5,4/5", 0, False),
+    "lagrange_p1_continuous": ("0+,1-", 0, True),
     "lagrange_p2_continuous": ("0+,1/2-,1-", 0, True),
     "lagrange_p4_continuous": ("0+,1/4-,1/2-,3/4-,1-", 0, True),
 }
-"""The points, M and continuity of each bundled module. All have the default points of their P."""
+"""The points, M and continuity of each bundled module. The first for a P has its default points."""
+
+SHARED = ("walk", "leja")
+"""The modules that no basis affects."""

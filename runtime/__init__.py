@@ -7,8 +7,8 @@ import importlib as _importlib
 import typing as _typing
 
 from . import _renamed, plot  # noqa: F401
-from ._bases import Basis, basis
-from ._grids import Domain, Grid
+from ._bases import Basis, basis, leja
+from ._grids import Domain, Grid, choice
 from ._surrogates import ConvergenceWarning, Estimate, Report, Sobol, Surrogate, load
 
 # Whoever only uses a grid or a surrogate does not load the layers that make them.
@@ -52,8 +52,10 @@ __all__ = [
     "Study",
     "Surrogate",
     "basis",
+    "choice",
     "fit",
     "interpolate",
+    "leja",
     "load",
     "plot",
 ]

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._bases import Floats, real, whole
-from ._grids import Domain, Grid, input_index
+from ._grids import Domain, Grid, Random, from_unit, input_index
 from ._surrogates import Surrogate
 
 if TYPE_CHECKING:
@@ -232,7 +232,7 @@ def _base(domain: Domain, along: list[int], at: Mapping[Any, float] | ArrayLike 
         if given.shape != (domain.d,):
             raise ValueError(f"at must be a mapping or a point of shape ({domain.d},), not {at!r}")
         at = {m: value for m, value in enumerate(given) if m not in along}
-    point: Floats = domain._from_box(domain._unit_to_box(np.full((1, domain.d), 0.5)))[0]
+    point: Floats = from_unit(domain, np.full((1, domain.d), 0.5))[0]
     for key, value in (at or {}).items():
         m = input_index(domain.names, key)
         entry, low, high = f"at[{domain.names[m]!r}]", domain.low[m], domain.high[m]
@@ -249,7 +249,7 @@ def _base(domain: Domain, along: list[int], at: Mapping[Any, float] | ArrayLike 
 
 def _central(domain: Domain, m: int) -> tuple[float, float]:
     """An input's range, less the tails of an unbounded distribution."""
-    random = domain._random.get(m)
+    random = source if isinstance(source := domain.inputs[m], Random) else None
     if random is None or not random.tails.any():
         return domain.low[m], domain.high[m]
     low, high = random.from_unit(np.array([_TAIL, 1 - _TAIL]))

@@ -9,12 +9,12 @@ BUNDLED = {
     "p2": {"P": 2},
     "p3": {"P": 3},
     "hermite": {"P": 1, "M": 1},
+    "p1-continuous": {"P": 1, "continuous": True},
     "p2-continuous": {"P": 2, "continuous": True},
     "p4-continuous": {"P": 4, "continuous": True},
 }
 UNUSUAL = {
     "p0": {"P": 0},
-    "p1-continuous": {"P": 1, "continuous": True},
     "interior": {"points": "1/6,1/3,2/3"},
     "mixed-continuous": {"P": 2, "M": (1, 0, 2), "continuous": True},
 }

@@ -86,12 +86,25 @@ def test_unusable_distributions_are_refused(law, message):
         ng.Grid.sparse([law], 1)
 
 
-def test_a_distribution_without_a_name_pickles_but_is_not_saved(tmp_path):
+def test_histograms_and_newer_distributions_are_saved(tmp_path):
     laws = [stats.rv_histogram(([1, 3], [0, 1, 2]))]
     laws += [stats.Uniform(a=0, b=2.5)] if hasattr(stats, "Uniform") else []
     for law in laws:
-        s = ng.fit(lambda x: x[:, 0], {"h": law}, tol=1e-6)
-        assert pickle.loads(pickle.dumps(s)).mean() == pytest.approx(1.25, abs=1e-6)
-        with pytest.raises(ValueError, match="'h' cannot be stored"):
-            s.save(tmp_path / "s")
+        s = ng.fit(lambda x: x[:, 0], {"h": law}, tol=1e-6, store=tmp_path / str(id(law)))
+        s.save(tmp_path / "s")
+        stored = ng.Study.open(tmp_path / str(id(law))).surrogate()
+        for back in pickle.loads(pickle.dumps(s)), ng.load(tmp_path / "s"), stored:
+            assert back.mean() == pytest.approx(1.25, abs=1e-12)
+            assert back.grid.domain == s.grid.domain != ng.Domain({"h": stats.norm()})
+
+
+class Own(type(stats.uniform)):
+    pass
+
+
+def test_a_users_own_distribution_pickles_but_is_not_saved(tmp_path):
+    s = ng.fit(lambda x: x[:, 0], {"h": Own(a=0, b=1)(0, 3)})
+    assert pickle.loads(pickle.dumps(s)).mean() == pytest.approx(1.5)
+    with pytest.raises(ValueError, match="'h' cannot be stored"):
+        s.save(tmp_path / "s")
     assert not list(tmp_path.iterdir())

@@ -105,7 +105,7 @@ def rewrite(path, changes):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "upgrade"),
+        ({"version": 3}, "upgrade"),
         ({"format": "other"}, "format"),
         ({"start": 0}, "level 0"),
         ({"shape": [3]}, "shape"),

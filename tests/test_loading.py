@@ -25,10 +25,11 @@ def cache(tmp_path, monkeypatch):
 def test_the_bundled_table_describes_its_modules(name, cache):
     points, M, continuous = BUNDLED[name]
     P = points.count(",")
-    kernel = load_kernel(P, M, None, continuous)
+    kernel = load_kernel(None, M, points, continuous)
     assert kernel.__name__ == f"nestgrid.kernels.{name}"
     assert (",".join(kernel.POINTS), kernel.M, kernel.CONTINUOUS) == BUNDLED[name]
-    assert points == format_points(default_points(P))
+    default = points == format_points(default_points(P))
+    assert (load_kernel(P, M, None, continuous) is kernel) == default
     assert load_kernel(None, (M,) * (P + 1), points, continuous) is kernel
     assert not cache.exists()
 
@@ -55,7 +56,7 @@ def test_bundled_kernels_need_no_tools():
 import sys
 from nestgrid._bases.loading import load_kernel
 assert load_kernel(3, 0, None, False).K == load_kernel(None, 1, "1, 0", False).K == 3
-print(*{"sympy", "jinja2", "Cython", "filelock", "gen", "nestgrid._bases.cache"} & set(sys.modules))
+print(*{"sympy", "jinja2", "Cython", "gen", "nestgrid._bases.cache"} & set(sys.modules))
 """
     env = {**os.environ, "PATH": "", "CC": "no-such-cc"}
     assert subprocess.check_output([sys.executable, "-c", script], env=env).strip() == b""
@@ -65,14 +66,14 @@ def test_a_new_basis_is_compiled_once_however_it_is_asked_for(tmp_path, monkeypa
     (tmp_path / "gen.py").write_text("raise SystemExit('the wrong gen')")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("CFLAGS", "-O0")
-    spellings = ["1/3,2/3", "2/3, 1/3"] * 2
+    spellings = ["0,1/2+", "1/2, 0"] * 2
     with ThreadPoolExecutor(4) as pool:
         (kernel,) = set(pool.map(lambda text: load_kernel(None, 0, text, False), spellings))
-    assert kernel.POINTS == ("1/3", "2/3")
+    assert kernel.POINTS == ("0+", "1/2+")
     assert capfd.readouterr().err.count("compiling") == 1
 
     monkeypatch.setattr(_cache, "_generate", None)
-    assert load_kernel(None, 0, "1/3,2/3", False) is kernel
+    assert load_kernel(None, 0, "0,1/2+", False) is kernel
     assert capfd.readouterr().err == ""
 
 

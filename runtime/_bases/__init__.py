@@ -1,6 +1,7 @@
 """Find, build and load a kernel, and check arguments."""
 
 from .arguments import (
+    MAX_DEGREE,
     MAX_DIMENSION,
     MAX_LEVEL,
     MAX_SIZE,
@@ -13,20 +14,33 @@ from .arguments import (
     warn,
     whole,
 )
-from .basis import Basis, basis, resolve
+from .basis import Basis, basis, leja, several
+from .hierarchy import INTEGRAL, NORM, ORDER, SIDE, Hierarchy, Newton, Rule, X
+from .loading import load_bundled
 
 __all__ = [
+    "INTEGRAL",
+    "MAX_DEGREE",
     "MAX_DIMENSION",
     "MAX_LEVEL",
     "MAX_SIZE",
+    "NORM",
+    "ORDER",
+    "SIDE",
     "Basis",
     "Floats",
+    "Hierarchy",
+    "Newton",
+    "Rule",
     "TooLargeError",
+    "X",
     "basis",
+    "leja",
+    "load_bundled",
     "norm_order",
     "real",
     "require_room",
-    "resolve",
+    "several",
     "tolerance",
     "warn",
     "whole",

@@ -17,6 +17,8 @@ Floats = NDArray[np.float64]
 _FLOAT64 = np.dtype(np.float64)
 
 MAX_LEVEL = 40
+MAX_DEGREE = 60
+"""Of global polynomials, each degree of which takes one bit of a node."""
 MAX_DIMENSION = 10_000
 MAX_SIZE = 2**31 - 2
 

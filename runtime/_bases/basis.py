@@ -1,65 +1,60 @@
-"""A kernel module with a choice of anchor, and the 1-D tables that follow from the two."""
+"""The bases that users choose among."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from types import ModuleType
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from .arguments import MAX_LEVEL, Floats, whole
+from .arguments import MAX_DEGREE, whole
+from .hierarchy import ORDER, Wavelets, X
 from .loading import load_kernel
 
-_X, _SIDE, _ORDER, _INTEGRAL = range(4)
-_NORM = {1.0: 4, 2.0: 5, np.inf: 6}
+_LEJA = "leja"
 
 
 class Basis:
-    """A 1-D hierarchical basis with its compiled kernel. Make one with `basis`."""
+    """A 1-D hierarchical basis. Make one with `basis` or `leja`.
 
-    def __init__(self, kernel: ModuleType, anchor: int | None) -> None:
-        self._kernel = kernel
-        phi, wavelets = np.array(kernel._PHI), np.array(kernel._WAVELETS)
-        values = np.flatnonzero(phi[:, _ORDER] == 0)
-        if anchor is None:
-            anchor = int(np.argmin(np.abs(phi[values, _X] - 0.5).round(12)))
-        self._anchor = whole("anchor", anchor, 0, kernel.P)
-        self._anchor_node = int(values[anchor])
-        self._root: Floats = phi[self._anchor_node]
-        self._sizes = len(phi) - 1, len(wavelets)
-        # [column, level 0 or above, function]
-        self._table = np.zeros((phi.shape[1], 2, len(phi)))
-        self._table[:, 0, :-1] = np.delete(phi, self._anchor_node, axis=0).T
-        self._table[:, 1, : len(wavelets)] = wavelets.T
-        self._x, self._side = self._table[_X], self._table[_SIDE]
-        self._order = self._table[_ORDER].astype(np.int8)
+    The basis of a grid whose inputs differ stands for all of theirs, and has the attributes of the
+    one of highest degree.
+    """
+
+    def __init__(
+        self, P: int, anchor: int, wavelets: Wavelets | None, parts: tuple[Basis, ...] = ()
+    ) -> None:
+        self._P, self._anchor, self.wavelets, self.parts = P, anchor, wavelets, parts
 
     @property
     def P(self) -> int:
-        """One less than the number of points in a cell."""
-        return int(self._kernel.P)
+        """One less than the number of points in a cell. For `leja`, the degree a grid reaches."""
+        return self._P
 
     @property
     def M(self) -> int | tuple[int, ...]:
         """The highest derivative order, or one for each point where they differ."""
-        order: int | tuple[int, ...] = self._kernel.M
-        return order
+        if self.parts:
+            return max((part.M for part in self.parts), key=np.max)
+        return self.wavelets.kernel.M if self.wavelets else 0
 
     @property
     def K(self) -> int:
         """The polynomial degree."""
-        return int(self._kernel.K)
+        own = self.wavelets.coarse if self.wavelets else self._P
+        return max([own, *(part.K for part in self.parts)])
 
     @property
     def points(self) -> tuple[str, ...]:
-        """The points of the unit cell, written exactly."""
-        return tuple(self._kernel.POINTS)
+        """The points of the unit cell, written exactly; or ("leja",)."""
+        return tuple(self.wavelets.kernel.POINTS) if self.wavelets else (_LEJA,)
 
     @property
     def continuous(self) -> bool:
         """Whether the two sides of a cell edge are merged."""
-        return bool(self._kernel.CONTINUOUS)
+        own = not self.wavelets or self.wavelets.kernel.CONTINUOUS
+        return bool(own) and all(part.continuous for part in self.parts)
 
     @property
     def anchor(self) -> int:
@@ -69,46 +64,39 @@ class Basis:
     @property
     def hermite(self) -> bool:
         """Whether the basis needs derivatives."""
-        return self.K > self.P
+        return self.M != 0
 
     def describe(self) -> dict[str, Any]:
         """The arguments of `basis` that give this basis, as plain data."""
+        if self.parts:
+            return {"inputs": [part.describe() for part in self.parts]}
         return {
             "points": ",".join(self.points),
             "M": self.M if isinstance(self.M, int) else list(self.M),
             "continuous": self.continuous,
             "anchor": self.anchor,
-        }
+        } | ({} if self.wavelets else {"P": self._P})
 
     @staticmethod
     def from_description(description: Mapping[str, Any]) -> Basis:
         """Undo `describe`."""
         return basis(**description)
 
-    def _integrals(self) -> Floats:
-        """[level, function]: the integral over [0, 1]."""
-        return self._by_level(_INTEGRAL, 1.0)
-
-    def _norms(self, norm: float) -> tuple[float, Floats]:
-        """The norm of the anchor's scaling function, and [level, function] of all the others."""
-        return float(self._root[_NORM[norm]]), self._by_level(_NORM[norm], 1 / norm)
-
-    def _by_level(self, column: int, power: float) -> Floats:
-        levels = np.arange(MAX_LEVEL + 1)
-        rows, width = np.minimum(levels, 1), 0.5 ** np.maximum(levels - 1, 0)
-        table: Floats = self._table[column, rows] * width[:, None] ** (self._order[rows] + power)
-        return table
+    def _key(self) -> tuple[Any, ...]:
+        return self.parts or (self.points, self.M, self.continuous, self.anchor)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Basis) and self.describe() == other.describe()
+        return isinstance(other, Basis) and self._key() == other._key()
 
     def __hash__(self) -> int:
-        return hash((self.points, self.M, self.continuous, self.anchor))
+        return hash(self._key())
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Basis.from_description, (self.describe(),)
 
     def __repr__(self) -> str:
+        if self.parts or not self.wavelets:
+            return repr(list(self.parts)) if self.parts else "leja()"
         return f"basis({', '.join(f'{key}={value!r}' for key, value in self.describe().items())})"
 
 
@@ -119,6 +107,7 @@ def basis(
     points: str | Sequence[object] | None = None,
     continuous: bool = False,
     anchor: int | None = None,
+    inputs: Sequence[Mapping[str, Any]] | None = None,
 ) -> Basis:
     """Choose a basis. One that is not bundled is generated and compiled on first use.
 
@@ -134,12 +123,16 @@ def basis(
         Merge the two sides of each cell edge. That needs fewer runs, but cannot follow a jump.
     anchor : int
         The index of the point of level -1. By default, the point nearest the centre.
+    inputs : sequence of dict
+        These arguments for each input, as `Basis.describe` gives them for a grid of several bases.
 
     Examples
     --------
     >>> basis(P=1, M=1).K
     3
     """
+    if inputs is not None:
+        return several([basis(**arguments) for arguments in inputs])
     if P is None and points is None:
         raise ValueError("give P or points, as in basis(P=3) or basis(points='1/3,2/3')")
     if P is not None:
@@ -154,14 +147,40 @@ def basis(
         points = ",".join(map(str, points))
     if not isinstance(continuous, bool | np.bool_):
         raise TypeError(f"continuous must be True or False, not {continuous!r}")
+    if points == _LEJA:
+        if any(orders):
+            raise ValueError("Leja points take no derivatives; use M=0")
+        return Basis(MAX_DEGREE if P is None else whole("P", P, 0, MAX_DEGREE), 0, None)
     kernel = load_kernel(P, orders[0] if len(orders) == 1 else orders, points, bool(continuous))
-    return Basis(kernel, anchor)
+    if anchor is None:
+        phi = np.array(kernel._PHI)
+        anchor = int(np.argmin(np.abs(phi[phi[:, ORDER] == 0, X] - 0.5).round(12)))
+    anchor = whole("anchor", anchor, 0, kernel.P)
+    return Basis(kernel.P, anchor, _wavelets(kernel, anchor))
 
 
-def resolve(given: Basis | None, P: int) -> Basis:
-    """The given basis, or the continuous one with P+1 points."""
-    if given is None:
-        return basis(P, continuous=True)
-    if not isinstance(given, Basis):
-        raise TypeError(f"basis must come from nestgrid.basis(...), not {given!r}")
-    return given
+def leja() -> Basis:
+    """Global polynomials for an input's own distribution, which gain a degree with each run.
+
+    They are in Newton form on weighted Leja points, up to degree 60.
+
+    Examples
+    --------
+    >>> import nestgrid as ng
+    >>> ng.Grid.sparse([(0, 4)], level=3, basis=ng.leja()).points.ravel().tolist()
+    [2.0, 4.0, 0.0, 3.0, 1.0]
+    """
+    return basis(points=_LEJA)
+
+
+def several(parts: Sequence[Basis]) -> Basis:
+    """The basis that stands for one per input."""
+    highest = max(parts, key=lambda part: part.P)
+    if any(part.parts for part in parts):
+        raise ValueError("each input has one basis, not several")
+    if len(set(parts)) == 1:
+        return highest
+    return Basis(highest.P, highest.anchor, highest.wavelets, tuple(parts))
+
+
+_wavelets = cache(Wavelets)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from fractions import Fraction
 
-_INTERFACE = 1
+_INTERFACE = 2
 # The generator's spellings of a point. The bounds keep 1e999999999 from being built.
 _POINT = r"(\d{1,30}(?: */ *(?!0+\b)\d{1,30})?|\d{0,30}\.?\d{0,30}(?:[eE][+-]?\d\d?)?) *([+-]?)"
 
@@ -31,7 +31,7 @@ def load_kernel(
             and P in (None, len(own) - 1)
             and (P is not None if points is None else _spells(points, own))
         ):
-            return _load_bundled(name)
+            return load_bundled(name)
 
     from . import cache
 
@@ -40,10 +40,11 @@ def load_kernel(
     if continuous:
         request.append("--continuous")
     name = cache.module_name(request)
-    return _load_bundled(name) if name in bundled else cache.load(name, request)
+    return load_bundled(name) if name in bundled else cache.load(name, request)
 
 
-def _load_bundled(name: str) -> ModuleType:
+def load_bundled(name: str) -> ModuleType:
+    """A module that was compiled when the package was installed."""
     advice = "reinstall nestgrid, or run `make build` in its checkout"
     try:
         kernel = import_module(f"nestgrid.kernels.{name}")

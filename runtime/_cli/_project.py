@@ -62,7 +62,8 @@ class Project:
 
     @property
     def hermite(self) -> bool:
-        return bool(np.any(self.store.get("basis")["M"]))
+        basis = self.store.get("basis") or {}
+        return any(own and np.any(own.get("M")) for own in basis.get("inputs", [basis]))
 
     def protect(self, path: str | None) -> None:
         """Refuse to write over the store."""

@@ -7,25 +7,29 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from .._bases import Basis, Floats
-from .._grids import DomainLike, Grid
-from .._studies import Rounds, StorePath, Study, study_of
-from .._surrogates import Report, Surrogate
+from .._bases import Floats
+from .._grids import BasisLike, DomainLike, Grid, describe_bases, layout
+from .._refinement import Runs, Tolerance
+from .._studies import MemoryLedger, Rounds, StorePath, Study, open_store, study_of
+from .._surrogates import Outputs, Report, Surrogate
 
 
 def fit(
     model: Any,
     domain: DomainLike,
     *,
-    tol: float | None = None,
-    rtol: float | None = None,
-    basis: Basis | None = None,
+    tol: Tolerance = None,
+    rtol: Tolerance = None,
+    basis: BasisLike = None,
     derivative: Callable[..., Any] | None = None,
     strategy: str = "auto",
     norm: float = 2,
     max_level: int = 30,
     max_runs: int | None = None,
     seed: int = 0,
+    checks: int | None = None,
+    on_failure: str = "raise",
+    stop_on_noise: bool = True,
     vectorized: bool = True,
     executor: Any = None,
     store: StorePath | None = None,
@@ -38,16 +42,16 @@ def fit(
     Parameters
     ----------
     model : callable or SymPy expression
-        Takes points of shape (n, d) and returns (n,) or (n, ...). It may overwrite the points.
-        The symbols of an expression are the names in `domain`.
+        Takes points of shape (n, d) and returns (n,) or (n, ...), or a mapping from names to such.
+        It may overwrite the points. The symbols of an expression are the names in `domain`.
     domain : int, sequence or mapping
-        A dimension, for the unit cube, or one entry per input: ``(low, high)`` or a frozen SciPy
-        distribution. A mapping names the inputs.
-    tol, rtol : float, optional
+        A dimension, for the unit cube, or one entry per input: ``(low, high)``, a frozen SciPy
+        distribution, a `choice` or a fixed number. A mapping names the inputs.
+    tol, rtol : float or mapping, optional
         The RMS error to reach: absolute, and relative to each output's standard deviation. With
-        both, the looser one counts. With neither, ``rtol`` is 1e-3.
-    basis : Basis, optional
-        From `basis`. The default is a continuous one.
+        both, the looser one counts. With neither, ``rtol`` is 1e-3. A mapping goes by output name.
+    basis : Basis, sequence or mapping, optional
+        From `basis` or `leja`, for all inputs or for each. The others' are chosen from the runs.
     derivative : callable, optional
         ``derivative(x, order)`` with a tuple of d orders. Only a Hermite basis calls it. For an
         expression it is derived.
@@ -58,9 +62,16 @@ def fit(
     max_level : int
         The deepest level in any direction.
     max_runs : int, optional
-        The budget of successful runs. By default 1,000,000, or 100,000 if no tolerance is given.
+        The budget, checks included. By default 1,000,000, or 100,000 if no tolerance is given.
     seed : int
         Chooses the points off the grid at which the surrogate is checked.
+    checks : int, optional
+        The least number of those checks before the fit counts as converged. By default 64, or a
+        quarter of a small budget.
+    on_failure : {"raise", "skip"}
+        Whether a run that still fails after its retries ends the fit, or is left out.
+    stop_on_noise : bool
+        If False, the fit goes on where the model looks noisy.
     vectorized : bool
         If False, `model` and `derivative` take one point of shape (d,).
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
@@ -107,6 +118,9 @@ def fit(
         max_level=max_level,
         max_runs=max_runs,
         seed=seed,
+        checks=checks,
+        on_failure=on_failure,
+        stop_on_noise=stop_on_noise,
         store=store,
     )
     return study.run(
@@ -158,7 +172,9 @@ def interpolate(
             f"grid must be a Grid, such as Grid.sparse(domain, level=5), not {grid!r}; "
             "to have the grid chosen for you, call fit(model, domain)"
         )
-    study = study_of(Rounds(partial(_FixedGrid, grid), store, None))
+    named = describe_bases(grid.domain, grid.bases)
+    ledger = MemoryLedger() if store is None else open_store(store, grid.domain, named, None)
+    study = study_of(Rounds(partial(_FixedGrid, grid, stored=store is not None), ledger))
     return study.run(
         model,
         derivative=derivative,
@@ -173,38 +189,27 @@ def interpolate(
 class _FixedGrid:
     """A plan of one round: the rows of a grid."""
 
-    def __init__(self, grid: Grid) -> None:
-        self._grid = grid
-        self._coefficients: Floats | None = None
-        self.domain, self.basis = grid.domain, grid.basis
-        self.hermite, self.total = grid.basis.hermite, grid.size
+    target = math.nan
 
-    @property
-    def done(self) -> bool:
-        return self._coefficients is not None
-
-    @property
-    def points(self) -> Floats:
-        return self._grid.points
-
-    @property
-    def orders(self) -> Any:
-        return self._grid.orders
-
-    @property
-    def report(self) -> Report:
-        reason = "the model was run at every point, and the error was not estimated"
-        return Report(
-            runs=self._grid.size if self.done else 0,
-            converged=self.done,
-            reason=f"fixed grid: {reason if self.done else 'runs are missing'}",
-            error_estimate=math.nan,
+    def __init__(self, grid: Grid, *, stored: bool) -> None:
+        self._grid, index = grid, layout(grid)[0]
+        self._surrogate: Surrogate | None = None
+        self.domain, self.hermite, self.total = grid.domain, index.space.hermite, grid.size
+        self.round = Runs(
+            grid.points, grid.orders, index.space.places(index.keys) if stored else grid.points
         )
+        self.done, self.report = False, Report(0, False, "fixed grid: runs are missing", math.nan)
 
-    def advance(self, values: Floats) -> None:
-        self._coefficients = self._grid.to_coefficients(values)
+    def advance(self, values: Floats, outputs: Outputs) -> None:
+        reason = "fixed grid: the model was run at every point, and the error was not estimated"
+        self.report = Report(self.total, True, reason, math.nan)
+        coefficients = self._grid.to_coefficients(values)
+        self._surrogate = Surrogate(
+            self._grid, coefficients, report=self.report, outputs=outputs.named
+        )
+        self.done, self.round = True, self.round.take(slice(0))
 
     def surrogate(self) -> Surrogate:
-        if self._coefficients is None:
+        if self._surrogate is None:
             raise ValueError("there is no surrogate until every point of the grid has a result")
-        return Surrogate(self._grid, self._coefficients, report=self.report)
+        return self._surrogate

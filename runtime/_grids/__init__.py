@@ -1,24 +1,25 @@
 """The inputs, the index of elements, and the transforms on it."""
 
 from . import blocks, orthonormal
-from .distribution import distribution
-from .domain import Domain, DomainLike, input_index
-from .evolve import trim
-from .grid import VERSION, Grid, check_pair, check_version, frozen, restore_grid
-from .index import (
-    DEPTH,
-    DIRECTION,
-    LEVEL,
-    Index,
-    Ints,
-    Keys,
-    anchor_of,
-    element_norms,
-    magnitudes,
-    orders_of,
-    points_of,
-    rows_of,
+from .distribution import Random
+from .domain import Domain, DomainLike, from_unit, input_index, volume
+from .evolve import pruned, trim
+from .grid import (
+    VERSION,
+    Grid,
+    anchored,
+    check_version,
+    checked,
+    frozen,
+    grid_state,
+    layout,
+    restore_grid,
+    space_of,
 )
+from .index import DEPTH, DIRECTION, LEVEL, Index, element_norms, magnitudes, rows_of
+from .inputs import Discrete, Range, choice
+from .laws import distribution, law_text
+from .space import Axis, BasisLike, Ints, Keys, Space, describe_bases, read_bases, restore_bases
 from .threads import share
 from .tree import Tree
 
@@ -27,27 +28,42 @@ __all__ = [
     "DIRECTION",
     "LEVEL",
     "VERSION",
+    "Axis",
+    "BasisLike",
+    "Discrete",
     "Domain",
     "DomainLike",
     "Grid",
     "Index",
     "Ints",
     "Keys",
+    "Random",
+    "Range",
+    "Space",
     "Tree",
-    "anchor_of",
+    "anchored",
     "blocks",
-    "check_pair",
     "check_version",
+    "checked",
+    "choice",
+    "describe_bases",
     "distribution",
     "element_norms",
+    "from_unit",
     "frozen",
+    "grid_state",
     "input_index",
+    "law_text",
+    "layout",
     "magnitudes",
-    "orders_of",
     "orthonormal",
-    "points_of",
+    "pruned",
+    "read_bases",
+    "restore_bases",
     "restore_grid",
     "rows_of",
     "share",
+    "space_of",
     "trim",
+    "volume",
 ]

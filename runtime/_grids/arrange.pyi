@@ -5,7 +5,7 @@ from .tree import Tree
 
 _Ints = NDArray[np.int32]
 
-def arrange(tree: Tree, d: int) -> tuple[_Ints, _Ints, _Ints, _Ints, _Ints]: ...
+def arrange(tree: Tree) -> tuple[_Ints, _Ints, _Ints, _Ints, _Ints]: ...
 def list_poles(
-    tree: Tree, d: int, order: _Ints, position: _Ints
+    tree: Tree, order: _Ints, position: _Ints
 ) -> tuple[_Ints, NDArray[np.int64], _Ints]: ...

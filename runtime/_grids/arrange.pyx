@@ -5,17 +5,17 @@ one more direction, taken last direction first; that also puts every element aft
 The columns of `steps`, `poles` and `entries` are the kernels' structs.
 """
 
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport INT32_MAX, int32_t, int64_t
 
-from nestgrid._grids.tree cimport Element, Tree, level_of
+from nestgrid._grids.tree cimport Element, Shape, Tree, functions, level_of, one_sided
 
 import numpy as np
 
 cdef struct Step:
-    int32_t depth, direction, level, row, base, block, table, skip, leaf, uniform
+    int32_t depth, direction, level, row, line, functions, terms, halved, base, block, table, skip, leaf, uniform
 
 cdef struct Pole:
-    int32_t root, first, count, coarse_before, fine_before, coarse_after, fine_after
+    int32_t root, first, count, outer, inner, split_outer, split_inner
 
 cdef struct Entry:
     int32_t element
@@ -28,7 +28,7 @@ cdef inline int32_t last_parent(Tree tree, int64_t i) noexcept:
 
 cdef tuple level_vectors(Tree tree):
     """The tree of level vectors, whose nodes are first cells, and the one each element is in."""
-    cdef Tree vectors = Tree(0, 0)
+    cdef Tree vectors = Tree(np.zeros_like(tree.held))
     cdef int32_t[::1] of = np.zeros(tree.count, np.int32)
     cdef int64_t i, node
     for i in range(1, tree.count):
@@ -54,7 +54,7 @@ cdef tuple depth_first(Tree vectors):
     return place.base, span.base
 
 
-def arrange(Tree tree, int d):
+def arrange(Tree tree):
     """Return the elements in order, where each level vector starts, and steps, ranks and levels."""
     cdef Tree vectors
     vectors, vector_of = level_vectors(tree)
@@ -63,11 +63,12 @@ def arrange(Tree tree, int d):
     cdef int32_t[::1] place = places, span = spans, vector = np.argsort(places).astype(np.int32)
     cdef int32_t[::1] first = np.r_[0, np.cumsum(np.bincount(member))].astype(np.int32)
     cdef int32_t[::1] order = np.argsort(member, kind="stable").astype(np.int32)
-    cdef int32_t[::1] rank = np.zeros(tree.count, np.int32), levels = np.zeros(d, np.int32)
+    cdef int32_t[::1] rank = np.zeros(tree.count, np.int32), levels = np.zeros(tree.d, np.int32)
     cdef int32_t[:, ::1] table = np.zeros((vectors.count, sizeof(Step) // 4), np.int32)
     cdef Step* steps = <Step*>&table[0, 0]
     cdef Step* s
     cdef Element v
+    cdef const Shape* shape
     cdef int64_t i, j, e, above, room, count, used = 0, base = 1
 
     steps[0].uniform = 1
@@ -75,11 +76,14 @@ def arrange(Tree tree, int d):
         v, s, count = vectors.elements[vector[i]], steps + i, first[i + 1] - first[i]
         s.depth, s.direction, s.level = v.depth, v.direction, level_of(v.node)
         s.base, s.block = base, tree.elements[order[first[i]]].block
-        s.leaf, s.uniform = span[vector[i]] == 1, s.level == 0 and steps[place[v.prefix]].uniform
+        shape = tree.shapes + s.direction
+        s.functions, s.terms = functions(shape, v.node), shape.window if s.level else shape.coarse
+        s.halved = 0 if shape.chain else min(s.level, 2)
+        s.leaf, s.uniform = span[vector[i]] == 1, not s.halved and steps[place[v.prefix]].uniform
         base += count * s.block
         levels[s.direction] = max(levels[s.direction], s.level + 1)
         above = place[last_parent(vectors, vector[i])]
-        room = <int64_t>(first[above + 1] - first[above]) << (s.level > 1)
+        room = <int64_t>(first[above + 1] - first[above]) << (s.halved > 1)
         s.table = -1 if count == room else used + 1  # rank -1, an absent parent, finds -1 too
         used += 0 if count == room else room + 1
     if used >= <int64_t>1 << 31:
@@ -88,17 +92,23 @@ def arrange(Tree tree, int d):
     # An element's rank follows from its parent's rank and its side, so no sort is needed.
     cdef int32_t[::1] ranks = np.full(used, -1, np.int32), seats = np.empty(2 * tree.count, np.int32)
     cdef int64_t[::1] row = np.cumsum(np.r_[0, levels], dtype=np.int64)
+    cdef int64_t[::1] line = np.zeros(tree.d + 1, np.int64)
+    for i in range(tree.d):
+        shape = tree.shapes + i
+        line[i + 1] = line[i] + (shape.coarse + (levels[i] - 1) * shape.window if levels[i] else 0)
     for i in range(1, vectors.count):
         s = steps + i
+        shape = tree.shapes + s.direction
         s.row = row[s.direction] + s.level
+        s.line = line[s.direction] + (shape.coarse + (s.level - 1) * shape.window if s.level else 0)
         above = place[last_parent(vectors, vector[i])]
-        room = <int64_t>(first[above + 1] - first[above]) << (s.level > 1)
+        room = <int64_t>(first[above + 1] - first[above]) << (s.halved > 1)
         for j in range(room):
             seats[j] = -1
         for j in range(first[i], first[i + 1]):
             e = order[j]
             count = rank[last_parent(tree, e)]
-            seats[2 * count + (tree.elements[e].node & 1) if s.level > 1 else count] = e
+            seats[2 * count + (tree.elements[e].node & 1) if s.halved > 1 else count] = e
         count = 0
         for j in range(room):
             if seats[j] >= 0:
@@ -128,18 +138,21 @@ cdef Entry* list_pole(Entry* out, const int32_t* children, const Element* elemen
     return out
 
 
-def list_poles(Tree tree, int d, const int32_t[::1] order, const int32_t[::1] position):
+def list_poles(Tree tree, const int32_t[::1] order, const int32_t[::1] position):
     """Return the poles by direction, where each direction's start, and their entries."""
     if tree.links >= <int64_t>1 << 31:
         raise MemoryError("the grid has too many elements to index")
+    cdef int d = tree.d
+    cdef int32_t[::1] split = np.ones(tree.count, np.int32)  # sizes past the limit are never used
     cdef int32_t[::1] children = np.zeros(2 * tree.links + 1, np.int32)
     cdef int64_t[::1] next_pole = np.zeros(d + 1, np.int64)
     cdef Element* elements = tree.elements
     cdef Element* part
-    cdef int64_t i, e, parent
-    cdef int slot, coarse, fine, all_coarse
+    cdef int64_t i, e, parent, inner, split_inner
+    cdef int slot
     for e in range(1, tree.count):
         part = elements + e
+        split[e] = min(<int64_t>split[part.prefix] * one_sided(tree.shapes + part.direction, part.node), INT32_MAX)
         for slot in range(elements[e].depth - 1, -1, -1):
             if part.node:
                 parent = tree.parents[elements[e].first + slot]
@@ -156,25 +169,20 @@ def list_poles(Tree tree, int d, const int32_t[::1] order, const int32_t[::1] po
     cdef Entry* entries = <Entry*>&entry_table[0, 0]
     cdef Entry* out = entries
     for i in range(1, tree.count):
-        e, all_coarse, coarse, fine = order[i], 0, 0, 0
-        part = elements + e
-        while part.depth:
-            all_coarse += part.node == 0
-            part = elements + part.prefix
+        e, inner, split_inner = order[i], 1, 1
         part = elements + e
         for slot in range(elements[e].depth - 1, -1, -1):
-            if part.node:
-                fine += 1
-            else:
+            if not part.node:
                 # Until its entries are listed, a pole holds its slot and its level-0 element.
                 poles[next_pole[part.direction]] = Pole(
                     position[tree.parents[elements[e].first + slot]], slot, e,
-                    all_coarse - coarse - 1, elements[e].depth - all_coarse - fine, coarse, fine,
+                    elements[part.prefix].block, inner, split[part.prefix], split_inner,
                 )
                 next_pole[part.direction] += 1
-                coarse += 1
+            inner = min(inner * functions(tree.shapes + part.direction, part.node), INT32_MAX)
+            split_inner = min(split_inner * one_sided(tree.shapes + part.direction, part.node), INT32_MAX)
             part = elements + part.prefix
-    for i in range(next_pole[d]):
+    for i in range(starts[d]):
         slot, e, poles[i].first = poles[i].first, poles[i].count, out - entries
         out = list_pole(out, &children[0], elements, &position[0], e, slot, 0, 0)
         poles[i].count = out - entries - poles[i].first

@@ -1,24 +1,25 @@
 """Per-coefficient work that no basis affects.
 
 A block is its prefix's block times one more axis, which runs fastest. `keys` is what
-`Tree.keys` returns; all 1-D facts come in as tables.
+`Tree.keys` returns; all 1-D facts come in as tables, whose first axis is a `Shape`'s `table`.
 """
 
 from libc.math cimport fabs
 from libc.stdint cimport int8_t, int32_t, int64_t
 from libc.string cimport memcpy
 
-from nestgrid._grids.tree cimport level_of
+from nestgrid._grids.tree cimport Shape, functions, level_of, one_sided
 
 import numpy as np
 
 
-def locate(keys, int64_t start, const double[:, ::1] x, const double[:, ::1] side, int coarse, int fine,
-           const double[:, ::1] frame):
+def locate(keys, int64_t start, const int32_t[:, ::1] shapes, const double[:, :, ::1] x,
+           const double[:, :, ::1] side, const double[:, ::1] frame, const double[:, ::1] sites):
     """The points of the elements from `start` on.
 
     `x` and `side` have a row for level 0 and one for the levels above. `frame` has rows for each
     direction's low end, high end, anchor and the distance by which one-sided points move.
+    A chain's point is sites[direction, level].
     """
     cdef const int32_t[::1] prefix = keys[0], direction = keys[1], offsets = keys[3]
     cdef const int64_t[::1] node = keys[2]
@@ -26,6 +27,7 @@ def locate(keys, int64_t start, const double[:, ::1] x, const double[:, ::1] sid
     result = np.empty((offsets[count] - offsets[start], d))
     cdef double[:, ::1] points = result
     cdef double* out
+    cdef const Shape* shape
     cdef double u, value
     cdef int k, n, m, level
     with nogil:
@@ -38,15 +40,18 @@ def locate(keys, int64_t start, const double[:, ::1] x, const double[:, ::1] sid
             # The first `run` rows are complete in the later directions; repeat them along this one.
             while part:
                 m, level = direction[part], level_of(node[part])
-                n = fine if level else coarse
+                shape = <Shape*>&shapes[m, 0]
+                n = functions(shape, level)
                 for k in range(n):
-                    u = x[min(level, 1), k]
+                    u = x[shape.table, min(level, 1), k]
                     if level:
                         u = (u + (node[part] - (<int64_t>1 << (level - 1)))) / (<int64_t>1 << (level - 1))
-                    if u == 0 or u == 1:
+                    if shape.chain:
+                        value = sites[m, level]
+                    elif u == 0 or u == 1:
                         value = frame[1, m] if u else frame[0, m]
                     else:
-                        value = frame[0, m] + u * (frame[1, m] - frame[0, m]) + side[min(level, 1), k] * frame[3, m]
+                        value = frame[0, m] + u * (frame[1, m] - frame[0, m]) + side[shape.table, min(level, 1), k] * frame[3, m]
                     if k:
                         memcpy(out + k * run * d, out, run * d * sizeof(double))
                     for i in range(k * run, (k + 1) * run):
@@ -55,28 +60,31 @@ def locate(keys, int64_t start, const double[:, ::1] x, const double[:, ::1] sid
     return result
 
 
-def orders(keys, int64_t start, const int8_t[:, ::1] order, int coarse, int fine, int d):
+def orders(keys, int64_t start, const int32_t[:, ::1] shapes, const int8_t[:, :, ::1] order):
     """The derivative orders of the elements from `start` on; `order` is laid out like `x`."""
     cdef const int32_t[::1] prefix = keys[0], direction = keys[1], offsets = keys[3]
     cdef const int64_t[::1] node = keys[2]
     cdef int64_t count = len(prefix), e, part, run, i
-    result = np.zeros((offsets[count] - offsets[start], d), np.int8)
+    result = np.zeros((offsets[count] - offsets[start], len(shapes)), np.int8)
+    cdef const Shape* shape
     cdef int8_t[:, ::1] out = result
     cdef int n
     with nogil:
         for e in range(start, count):
             part, run = e, 1
             while part:
-                n = fine if node[part] else coarse
+                shape = <Shape*>&shapes[direction[part], 0]
+                n = functions(shape, node[part])
                 for i in range(offsets[e + 1] - offsets[e]):
-                    out[offsets[e] - offsets[start] + i, direction[part]] = order[min(node[part], 1), i // run % n]
+                    out[offsets[e] - offsets[start] + i, direction[part]] = order[shape.table, min(node[part], 1), i // run % n]
                 part, run = prefix[part], run * n
     return result
 
 
-def products(keys, const double[:, ::1] table, int coarse, int fine):
-    """For each coefficient, the product of table[level, function] over its active directions."""
-    cdef const int32_t[::1] prefix = keys[0], offsets = keys[3]
+def products(keys, const int32_t[:, ::1] shapes, const double[:, :, ::1] table):
+    """For each coefficient, the product of table[:, level, function] over its active directions."""
+    cdef const int32_t[::1] prefix = keys[0], direction = keys[1], offsets = keys[3]
+    cdef const Shape* shape
     cdef const int64_t[::1] node = keys[2]
     cdef int64_t count = len(prefix), e, t, i = 1
     result = np.ones(offsets[count])
@@ -84,17 +92,18 @@ def products(keys, const double[:, ::1] table, int coarse, int fine):
     cdef int k, level
     with nogil:
         for e in range(1, count):
-            level = level_of(node[e])
+            level, shape = level_of(node[e]), <Shape*>&shapes[direction[e], 0]
             for t in range(offsets[prefix[e]], offsets[prefix[e] + 1]):
-                for k in range(fine if level else coarse):
-                    out[i] = out[t] * table[level, k]
+                for k in range(functions(shape, level)):
+                    out[i] = out[t] * table[shape.table, level, k]
                     i += 1
     return result
 
 
-def split_rows(keys, const int32_t[::1] split_offsets, const int32_t[::1] source, int coarse, int fine):
+def split_rows(keys, const int32_t[:, ::1] shapes, const int32_t[::1] split_offsets, const int32_t[:, ::1] source):
     """For each one-sided function, the row of the merged function that contains it, or -1."""
-    cdef const int32_t[::1] prefix = keys[0], offsets = keys[3]
+    cdef const int32_t[::1] prefix = keys[0], direction = keys[1], offsets = keys[3]
+    cdef const Shape* shape
     cdef const int64_t[::1] node = keys[2]
     cdef int64_t count = len(prefix), e, t, i = 1, row
     result = np.zeros(split_offsets[count], np.int32)
@@ -102,10 +111,11 @@ def split_rows(keys, const int32_t[::1] split_offsets, const int32_t[::1] source
     cdef int k, j
     with nogil:
         for e in range(1, count):
+            shape = <Shape*>&shapes[direction[e], 0]
             for t in range(split_offsets[prefix[e]], split_offsets[prefix[e] + 1]):
-                row = offsets[e] + (out[t] - offsets[prefix[e]]) * (fine if node[e] else coarse)
-                for k in range(coarse + (node[e] > 0)):
-                    j = source[k] if node[e] else k
+                row = offsets[e] + (out[t] - offsets[prefix[e]]) * functions(shape, node[e])
+                for k in range(one_sided(shape, node[e])):
+                    j = source[shape.table, k] if node[e] else k
                     out[i] = -1 if j < 0 or out[t] < 0 else row + j
                     i += 1
     return result

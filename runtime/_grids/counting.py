@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
+from collections import Counter
+from collections.abc import Iterable
 
-def count(d: int, level: int, budget: int | None, shift: int, coarse: int, fine: int) -> int:
+
+def count(directions: Iterable[tuple[int, int, int, bool]], budget: int | None, shift: int) -> int:
     """The degrees of freedom of `Tree.add_levels`; with sizes 1 and 1, its elements.
 
-    A budget of None leaves only the cap on each level.
+    A direction is its cap, its functions at level 0 and per cell above, and whether it is a chain.
+    A budget of None leaves only the caps.
     """
-    by_level = [fine << (n - 1) if n else coarse for n in range(level + 1)]
-    if budget is None:
-        return int((1 + sum(by_level)) ** d)
-    # Entry k of a series counts what uses k of the budget; directions multiply.
-    series = [0] * shift + by_level + [0] * (budget + 1)
-    series[0] += 1
-    total = [1] + [0] * budget
-    for bit in f"{d:b}":
-        total = _product(total, total)
-        if bit == "1":
-            total = _product(total, series)
+    total = [1] + [0] * (budget or 0)
+    for (cap, coarse, fine, chain), repeats in Counter(directions).items():
+        by_level = [fine << (0 if chain else n - 1) if n else coarse for n in range(cap + 1)]
+        # Entry k of a series counts what uses k of the budget; directions multiply.
+        series = [sum(by_level)] if budget is None else [0] * shift + by_level + [0] * len(total)
+        series[0] += 1
+        for bit in reversed(f"{repeats:b}"):
+            if bit == "1":
+                total = _product(total, series)
+            series = _product(series[: len(total)], series)
     return sum(total)
 
 

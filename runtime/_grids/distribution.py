@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import copy
+import math
 import warnings
-from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._bases import Floats
+from .._bases import MAX_LEVEL, Floats, Rule
+from .laws import describe_law
 
 TAIL = 1e-10
 """The probability cut from an unbounded end. A cell of level 30 is about ten times as wide, so
@@ -18,45 +21,23 @@ NUDGE = 2.0**-46
 """How far a one-sided point moves, in probability: more than a quantile function's error."""
 
 
-def distribution(name: str, args: Sequence[float], kwargs: Mapping[str, float]) -> Any:
-    """The frozen SciPy distribution of this name. No other attribute of SciPy can be reached."""
-    try:
-        import scipy.stats
-    except ImportError:
-        raise ImportError("distributions need SciPy: pip install scipy") from None
-    family = vars(scipy.stats).get(name)
-    if not isinstance(family, scipy.stats.rv_continuous):
-        raise ValueError(f"{name!r} is not a continuous distribution of scipy.stats")
-    try:
-        return family(*map(float, args), **{key: float(value) for key, value in kwargs.items()})
-    except TypeError:
-        names = ", ".join(_parameter_names(family))
-        raise ValueError(f"the parameters of {name} are {names}") from None
-
-
-def _parameter_names(family: Any) -> list[str]:
-    return [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
+_PANELS, _MOST_PANELS, _GAUSS_NODES = 32, 1024, 16
+"""The quadrature rule: panels on each side of the median at first, at most, and nodes in each."""
+_LAST_SCORE = 8.3
+"""The normal score beyond which lies less than a rounding of the probability."""
 
 
 class Random:
     """A continuous distribution, cut to the finite range [low, high]."""
 
+    polynomials: Any = None
+
     def __init__(self, name: str, law: Any) -> None:
-        if hasattr(law, "freeze"):
-            if law.numargs:
-                raise ValueError(f"input {name!r} needs the parameters of {law.name}: {law.shapes}")
-            law = law.freeze()
         modern = hasattr(law, "icdf")
-        if not hasattr(law, "pdf") or "Discrete" in repr(type(law).__mro__):
-            raise ValueError(
-                f"input {name!r} must be a continuous distribution, not a discrete one"
-            )
-        self.name, self.law = name, law
+        self.name, self.law, self.source = name, law, law
         self._from_left, self._from_right = (law.icdf, law.iccdf) if modern else (law.ppf, law.isf)
         with np.errstate(all="ignore"):
             ends = np.array(law.support(), float)
-            if ends.shape != (2,) or not ends[0] < ends[1]:
-                raise ValueError(f"input {name!r} has invalid parameters, or arrays of them")
             # The finite end of a lognormal or a gamma is a tail too, and models often fail at it.
             thin = np.isinf(ends).any() & (law.pdf(np.nan_to_num(ends)) == 0)
         self.tails = np.where(np.isinf(ends) | thin, TAIL, 0.0)
@@ -67,13 +48,67 @@ class Random:
         self.centre = float(self._from_left(0.5))
         if not (np.isfinite([self.low, self.high]).all() and self.spread > 0):
             raise ValueError(f"input {name!r} has no usable quantiles; give it a truncated law")
+        # The finest cells are wanted in the tails, where quantiles lie far wider apart.
+        self.resolution = resolution(name, abs(self.centre) + self.spread, 256 * self.spread)
+        self._rule: Rule | None = None
+        self._description: dict[str, Any] = {}
+
+    def quantiles(self, tail: Floats, left: ArrayLike) -> Floats:
+        """The values that have these probabilities to their left, or else to their right."""
+        x, lower = np.empty_like(tail), np.asarray(left)
+        with np.errstate(all="ignore"):
+            x[lower], x[~lower] = self._from_left(tail[lower]), self._from_right(tail[~lower])
+        return x
+
+    def nearest(self, x: Floats) -> Floats:
+        return np.clip(x, self.low, self.high)
+
+    def rule(self) -> Rule:
+        """Gauss panels in the normal score, halved where the quantile function is rough.
+
+        The probability beyond a cut sits on the cut.
+        """
+        from scipy.special import ndtr, ndtri
+
+        if self._rule is not None:
+            return self._rule
+        t, w = np.polynomial.legendre.leggauss(_GAUSS_NODES)
+
+        def gauss(start: Floats, width: Floats) -> tuple[Floats, Floats, Floats]:
+            z = start[:, None] + width[:, None] * (t + 1) / 2
+            x = self.nearest(self.quantiles(ndtr(-np.abs(z)), z < 0))
+            weights = width[:, None] * w * np.exp(-z * z / 2) / np.sqrt(8 * np.pi)
+            x[np.isnan(x)] = np.where(z < 0, self.low, self.high)[np.isnan(x)]
+            return x, weights, (weights * np.arcsinh((x - self.centre) / self.spread)).sum(axis=1)
+
+        reach = np.minimum(-ndtri(self.tails), _LAST_SCORE)
+        edges = np.r_[
+            np.linspace(-reach[0], 0, _PANELS + 1), np.linspace(0, reach[1], _PANELS + 1)[1:]
+        ]
+        start, width = edges[:-1], np.diff(edges)
+        whole, used = gauss(start, width)[2], 0
+        nodes, masses = [np.array([self.low, self.high])], [ndtr(-reach)]
+        while len(start):
+            start, width = np.r_[start, start + width / 2], np.tile(width / 2, 2)
+            x, weights, halves = gauss(start, width)
+            used += len(start)
+            rough = (
+                np.abs(halves.reshape(2, -1).sum(axis=0) - whole)
+                > 1e-14 + math.ulp(self.centre) / self.spread
+            )
+            rough = np.tile(rough & (used + 4 * rough.sum() <= _MOST_PANELS), 2)
+            nodes.append(x[~rough].ravel())
+            masses.append(weights[~rough].ravel())
+            start, width, whole = start[rough], width[rough], halves[rough]
+        weights = np.concatenate(masses)
+        self._rule = np.concatenate(nodes), weights / weights.sum()
+        return self._rule
 
     def from_unit(self, u: Floats) -> Floats:
         """Quantiles, each taken from the nearer end so that both tails keep their digits."""
         u, back = np.unique(u, return_inverse=True)
-        x, lower = np.empty_like(u), u <= 0.5
-        x[lower] = self._from_left(self.tails[0] + self.mass * u[lower])
-        x[~lower] = self._from_right(self.tails[1] + self.mass * (1 - u[~lower]))
+        lower = u <= 0.5
+        x = self.quantiles(self.tails[1 - lower] + self.mass * np.where(lower, u, 1 - u), lower)
         moved = u - np.round(u * 2.0**42) / 2.0**42
         x += np.where(np.abs(moved) == NUDGE, 4 * np.sign(moved) * np.spacing(np.abs(x)), 0)
         if not np.isfinite(x).all():
@@ -105,22 +140,25 @@ class Random:
         return stretch
 
     def describe(self) -> dict[str, Any]:
-        """The name and parameters that `distribution` turns back into this law."""
-        import scipy.stats
-
-        family: Any = getattr(self.law, "dist", None)
-        known: Any = vars(scipy.stats).get(getattr(family, "name", ""))
-        if (
-            family is None
-            or type(known) is not type(family)
-            or (known.a, known.b) != (family.a, family.b)
-        ):
+        try:
+            self._description = self._description or describe_law(self.law)
+            return copy.deepcopy(self._description)
+        except ValueError as error:
             raise ValueError(
-                f"input {self.name!r} cannot be stored: only the named distributions of "
-                "scipy.stats, such as norm(0, 1), can. Pickling keeps any distribution"
-            )
-        given = dict(zip(_parameter_names(family), self.law.args, strict=False)) | self.law.kwds
-        parameters = {"loc": 0.0, "scale": 1.0} | {
-            key: float(value) for key, value in given.items()
-        }
-        return {"distribution": family.name, "parameters": parameters}
+                f"input {self.name!r} cannot be stored: {error}. Pickling keeps any distribution"
+            ) from None
+
+    def __str__(self) -> str:
+        cut = f", tails cut at probability {TAIL}" if self.tails.any() else ""
+        return f"random {self.low:.6g} to {self.high:.6g}{cut}"
+
+
+def resolution(name: str, magnitude: float, width: float) -> int:
+    """The deepest level at which a cell spans a thousand ulps, so that its points stay apart."""
+    level = int(min(math.log2(width / math.ulp(magnitude)) - 10, MAX_LEVEL))
+    if level < 1:
+        raise ValueError(
+            f"input {name!r} is too narrow for floating point at its distance from 0; "
+            "make its deviation from the centre the input"
+        )
+    return level

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from .._bases import MAX_SIZE, Floats, require_room
 from . import blocks
-from .index import Index, Ints, element_norms, rows_of
+from .index import Index, element_norms, rows_of
+from .space import Ints, Keys, Space
 from .tree import Tree
 
 Mask = NDArray[np.bool_]
@@ -21,18 +22,22 @@ def above(index: Index, anchored: Floats, threshold: float, norm: float) -> Mask
 def refine(index: Index, chosen: Mask, caps: Ints) -> Tree:
     """The elements, the children of those chosen, and the children's ancestors."""
     tree = index.tree()
-    if tree.add_all_children(np.flatnonzero(chosen).astype(np.int32), caps, MAX_SIZE)[1]:
+    elements = np.flatnonzero(chosen).astype(np.int32)
+    if tree.add_all_children(elements, caps, index.space.complete, MAX_SIZE)[1]:
         require_room("the refined grid", MAX_SIZE + 1, 0)
     return tree
 
 
 def coarsen(index: Index, chosen: Mask) -> Tree:
     """The chosen elements and their ancestors."""
-    keep = index.tree().with_ancestors(chosen)
-    prefix, direction, node, _ = index.keys
+    return pruned(index.space, index.keys, index.tree().with_ancestors(chosen))
+
+
+def pruned(space: Space, keys: Keys, keep: Mask) -> Tree:
+    """The elements of a downward-closed mask."""
     renumbered = (np.cumsum(keep) - 1).astype(np.int32)
-    tree = Tree(*index.basis._sizes)
-    tree.add_keys(renumbered[prefix[keep]], direction[keep], node[keep], True)
+    tree = space.tree()
+    tree.add_keys(renumbered[keys.prefix[keep]], keys.direction[keep], keys.node[keep], True)
     return tree
 
 
@@ -44,7 +49,7 @@ def trim(index: Index, anchored: Floats) -> tuple[Index, Floats]:
     tree = coarsen(index, np.asarray(sums.any(axis=1)))
     if tree.count == len(index.order):
         return index, anchored
-    trimmed = Index(tree, len(index.levels), index.basis)
+    trimmed = Index(tree, index.space)
     return trimmed, anchored[match(trimmed, index)]
 
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from .._bases import Floats
 from . import blocks
-from .index import Index, Ints
+from .index import Index
+from .space import Ints
 
 
 def forward(index: Index, anchored: Floats) -> tuple[Floats, Ints]:

@@ -15,6 +15,12 @@ cdef enum:
     BEFORE = 2  # sides beyond a child's 0 and 1: the neighbouring cells on the same level
     AFTER = 3
 
+cdef struct Shape:  # of one direction's hierarchy; a row of `Space.shapes`
+    int32_t coarse, fine  # its functions at level 0, and per cell above
+    int32_t window  # of the latter, the most that one point touches
+    int32_t chain  # whether each level has only its first cell, which spans the input
+    int32_t table  # which of the distinct hierarchies it is
+
 cdef struct Element:
     int64_t node  # 0 at level 0; 2^(level-1) + cell above
     int64_t first  # where its parents start, one per active direction in increasing order
@@ -31,18 +37,29 @@ cdef inline int level_of(int64_t node) noexcept nogil:
     return level
 
 
+cdef inline int functions(const Shape* shape, int64_t node) noexcept nogil:
+    return shape.fine if node else shape.coarse
+
+
+cdef inline int one_sided(const Shape* shape, int64_t node) noexcept nogil:
+    """The functions of a node once each wavelet is split at its cell's middle."""
+    return shape.coarse + (node > 0 and not shape.chain)
+
+
 cdef class Tree:
     cdef Element* elements
     cdef int32_t* parents
     cdef int32_t* slots
     cdef int64_t capacity, links, link_capacity, limit
     cdef readonly int64_t count, size
-    cdef readonly int coarse, fine
+    cdef const int32_t[:, ::1] held
+    cdef const Shape* shapes
+    cdef int d
 
     cdef int32_t* slot(self, int32_t prefix, int32_t direction, int64_t node) noexcept
     cdef int reserve(self, int depth) except -1
     cdef int32_t add(self, int32_t prefix, int32_t direction, int64_t node) except -3
     cdef int32_t add_child(self, int32_t element, int32_t direction, int side) except -3
     cdef int32_t neighbour(self, int32_t element, int32_t direction, int side) noexcept
-    cdef int fill(self, int32_t prefix, int d, int budget, int level, int shift) except -1
+    cdef int fill(self, int32_t prefix, const int32_t* caps, int budget, int shift) except -1
     cpdef truncate(self, int64_t count)

@@ -20,10 +20,10 @@ cdef void* resized(void* memory, size_t size) except NULL:
 
 
 cdef class Tree:
-    """The root alone, for a basis with `coarse` functions at level 0 and `fine` per cell above."""
+    """The root alone, with a row of `Shape` for each direction."""
 
-    def __cinit__(self, int coarse, int fine):
-        self.coarse, self.fine, self.limit = coarse, fine, INT32_MAX
+    def __cinit__(self, const int32_t[:, ::1] shapes):
+        self.held, self.shapes, self.d, self.limit = shapes, <Shape*>&shapes[0, 0], len(shapes), INT32_MAX
         self.reserve(0)
         self.elements[0] = Element(0, 0, -1, -1, 0, 1)
         self.count = self.size = 1
@@ -66,7 +66,7 @@ cdef class Tree:
         if found != ABSENT:
             return found
         cdef Element base = self.elements[prefix]
-        cdef int64_t block = <int64_t>base.block * (self.fine if node else self.coarse)
+        cdef int64_t block = <int64_t>base.block * functions(self.shapes + direction, node)
         cdef int32_t[MAX_ACTIVE] parents
         cdef int k
         if base.depth + 1 == MAX_ACTIVE or self.size + block > self.limit:
@@ -94,8 +94,10 @@ cdef class Tree:
 
     cdef int32_t add_child(self, int32_t element, int32_t direction, int side) except -3:
         cdef Element e = self.elements[element]
+        if self.shapes[direction].chain:
+            side = 0
         if direction > e.direction:
-            return self.add(element, direction, 0 if self.coarse else 1)  # degree 0 has no level 0
+            return self.add(element, direction, 0 if self.shapes[direction].coarse else 1)  # degree 0 has no level 0
         if direction == e.direction and side >= BEFORE:
             return self.add(e.prefix, direction, e.node + (1 if side == AFTER else -1))
         if direction == e.direction:
@@ -119,25 +121,26 @@ cdef class Tree:
             self.slot(e.prefix, e.direction, e.node)[0] = ABSENT
             self.links, self.size, self.count = e.first, self.size - e.block, self.count - 1
 
-    cdef int fill(self, int32_t prefix, int d, int budget, int level, int shift) except -1:
+    cdef int fill(self, int32_t prefix, const int32_t* caps, int budget, int shift) except -1:
         cdef int direction, n
         cdef int32_t element
-        cdef int64_t node
+        cdef int64_t node, first
         if budget < shift:
             return 0
         # Later directions first, so that an element's parents are there before it.
-        for direction in range(d - 1, self.elements[prefix].direction, -1):
-            for n in range(min(level, budget - shift) + 1):
-                for node in range(<int64_t>1 << n >> 1, <int64_t>1 << n):
+        for direction in range(self.d - 1, self.elements[prefix].direction, -1):
+            for n in range(min(caps[direction], budget - shift) + 1):
+                first = <int64_t>1 << n >> 1
+                for node in range(first, first + 1 if self.shapes[direction].chain else <int64_t>1 << n):
                     element = self.add(prefix, direction, node)
                     if element == FULL:
                         raise MemoryError("the grid has too many degrees of freedom")
-                    self.fill(element, d, budget - n - shift, level, shift)
+                    self.fill(element, caps, budget - n - shift, shift)
         return 0
 
-    def add_levels(self, int d, int budget, int level, int shift):
-        """Add every element up to `level` whose active levels, plus `shift` each, fit the budget."""
-        self.fill(0, d, budget, level, shift)
+    def add_levels(self, const int32_t[::1] caps, int budget, int shift):
+        """Add every element within the caps whose active levels, plus `shift` each, fit the budget."""
+        self.fill(0, &caps[0], budget, shift)
 
     def add_children(self, const int32_t[:, ::1] children, const double[::1] worth, int64_t want, int64_t limit):
         """Add children, given as (element, direction, side), in order until the size reaches `want`.
@@ -159,10 +162,12 @@ cdef class Tree:
             self.limit = INT32_MAX
         return skipped.base.view(bool)
 
-    def add_all_children(self, const int32_t[::1] elements, const int32_t[::1] caps, int64_t limit):
+    def add_all_children(self, const int32_t[::1] elements, const int32_t[::1] caps,
+                         const unsigned char[::1] complete, int64_t limit):
         """Add every child of these elements, within each direction's level cap and a size limit.
 
-        Returns whether a cap, and whether the limit, kept a child out.
+        Returns whether a cap, and whether the limit, kept a child out. Nothing lies beyond the
+        cap of a `complete` direction.
         """
         cdef bint capped = False, limited = False
         cdef int64_t i, before
@@ -176,10 +181,10 @@ cdef class Tree:
                     level = -1
                     if self.elements[part].direction == direction:
                         level, part = level_of(self.elements[part].node), self.elements[part].prefix
-                    if (level if level >= 0 or self.coarse else 0) >= caps[direction]:
-                        capped = True
+                    if (level if level >= 0 or self.shapes[direction].coarse else 0) >= caps[direction]:
+                        capped |= not complete[direction]
                         continue
-                    for side in range(2 if level > 0 else 1):
+                    for side in range(2 if level > 0 and not self.shapes[direction].chain else 1):
                         before = self.count
                         if self.add_child(elements[i], direction, side) == FULL:
                             limited = True
@@ -203,6 +208,8 @@ cdef class Tree:
             if not (0 <= prefix[i] < i and 0 <= node[i] < <int64_t>1 << 62
                     and direction[i] > self.elements[element[prefix[i]]].direction):
                 raise ValueError(f"element {i} is malformed")
+            if direction[i] >= self.d or (self.shapes[direction[i]].chain and node[i] & (node[i] - 1)):
+                raise ValueError(f"element {i} lies outside its directions or levels")
             element[i] = self.add(element[prefix[i]], direction[i], node[i])
             if element[i] == FULL:
                 raise ValueError("its elements have too many degrees of freedom")
@@ -235,6 +242,18 @@ cdef class Tree:
                 keep[self.parents[self.elements[i].first + k]] = 1
         return result.view(bool)
 
+    def with_descendants(self, chosen):
+        """Extend a mask of elements to all that descend from them."""
+        result = np.array(chosen, np.uint8)
+        cdef unsigned char[::1] marked = result
+        cdef int64_t i, k
+        if len(result) != self.count:
+            raise ValueError("the mask does not fit the elements")
+        for i in range(1, self.count):
+            for k in range(self.elements[i].depth):
+                marked[i] |= marked[self.parents[self.elements[i].first + k]]
+        return result.view(bool)
+
     def around(self, int64_t count, const double[::1] point, const double[::1] odds, double decay):
         """Of the first `count` elements, those that hold a point of the unit cube.
 
@@ -251,7 +270,7 @@ cdef class Tree:
             if weight[e.prefix]:
                 level = level_of(e.node)
                 cells = <int64_t>1 << level >> 1
-                if level < 2 or e.node - cells == min(<int64_t>(point[e.direction] * cells), cells - 1):
+                if level < 2 or self.shapes[e.direction].chain or e.node - cells == min(<int64_t>(point[e.direction] * cells), cells - 1):
                     weight[i] = weight[e.prefix] * odds[e.direction] * decay ** level
         cdef int32_t[::1] held = np.flatnonzero(weight).astype(np.int32), row = np.zeros(count, np.int32)
         cdef signed char[:, ::1] levels = np.full((len(held), len(point)), -1, np.int8)

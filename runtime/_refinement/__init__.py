@@ -1,5 +1,7 @@
-"""Estimate the error, decide to stop, and choose the next points."""
+"""Estimate the error, decide to stop and choose the next points; regression."""
 
 from .engine import Engine
+from .growth import Runs
+from .options import Options, Tolerance
 
-__all__ = ["Engine"]
+__all__ = ["Engine", "Options", "Runs", "Tolerance"]

@@ -14,8 +14,24 @@ _PER_LEVEL = 0.3
 """The odds of one more level: its volume is half, and its surplus most likely smaller."""
 
 
-def follow_forecast(growth: Growth, forecast: Forecast, least: int, most: int, limit: int) -> None:
-    """Add between `least` and `most` runs of the children with most forecast error per run."""
+def round_sizes(size: int, budget: int) -> tuple[int, int, int]:
+    """The least and the most runs to add to a grid, and what a round should be a multiple of.
+
+    Workers come in fours and eights, but a small budget needs its results sooner. Each round also
+    costs a pass over the grid, so rounds grow faster once runs are evidently cheap.
+    """
+    quantum = 4 if budget < 64 else 8 if budget < 1024 else 16
+    least, most = (40, 8) if size < 10_000 else (6, 4) if size < 30_000 else (3, 3)
+    return max(1, size // least), max(1, size // most), quantum
+
+
+def follow_forecast(
+    growth: Growth, forecast: Forecast, least: int, most: int, quantum: int, limit: int
+) -> None:
+    """Add about `least` to `most` runs of the children with most forecast error per run.
+
+    The round is filled up to a multiple of `quantum`.
+    """
     tree = growth.tree
     children, norm, cost = forecast.best(8 * most + 256)
     if not len(children):
@@ -23,6 +39,9 @@ def follow_forecast(growth: Growth, forecast: Forecast, least: int, most: int, l
     gain, spent = np.maximum(norm**2, 1e-300), np.cumsum(cost)
     enough = min(int(np.searchsorted(np.cumsum(gain), _COVER * gain.sum())), len(gain) - 1)
     amount = int(np.clip(spent[enough], min(least, most), most))
+    amount += -(growth.runs - growth.asked + amount) % quantum
+    if not amount:
+        return
     want, n = tree.size + amount, int(np.searchsorted(spent, amount)) + 1
     # A child waits while its missing ancestors would put it behind the last one considered.
     waiting = np.arange(min(n, len(gain)))

@@ -7,10 +7,10 @@ here are logarithms. The constants were chosen on a broad set of models; none is
 """
 
 cimport cython
-from libc.math cimport exp, expf, log, sqrt
+from libc.math cimport exp, expf, log, logf, sqrt
 from libc.stdint cimport int32_t, int64_t
 
-from nestgrid._grids.tree cimport ABSENT, AFTER, BEFORE, MAX_ACTIVE, Element, Tree, level_of
+from nestgrid._grids.tree cimport ABSENT, AFTER, BEFORE, MAX_ACTIVE, Element, Shape, Tree, level_of
 
 import numpy as np
 
@@ -36,6 +36,10 @@ cdef float SMALL_PARENT = 0.1  # a parent this small beside the element gets hal
 cdef float SURPRISE = 10  # an element this far above its forecast shows that no product is near
 cdef float HIDDEN = 300  # and one this far above its parent was invisible from there
 
+TUNE = np.zeros(32)
+TUNE[:11] = [0, 1, -2.5, -1.6, 0, -0.5, -5, 1.5, -0.1, 0, -5]
+cdef double[::1] T = TUNE
+
 
 cdef inline int kind_of(int depth, bint coarse) noexcept:
     """Elements are of one kind if they have as many active directions, all at level 0 or not."""
@@ -47,13 +51,14 @@ cdef class Forecast:
     """The forecasts for a tree whose elements have these norms.
 
     A step is a column: the direction, or d plus the slot for the right child in an active direction.
-    `fastest` is the factor per level of a smooth function.
+    Nothing lies beyond the cap of a `complete` direction.
     """
 
     cdef Tree tree
     cdef int d
     cdef const int32_t[::1] caps
-    cdef float fastest
+    cdef const unsigned char[::1] complete
+    cdef float[::1] fastest  # the factor per level of wavelets on a smooth function
     cdef float[::1] size, expected, doubt, importance
     cdef float[:, ::1] children
     cdef unsigned char[:, ::1] state
@@ -64,12 +69,14 @@ cdef class Forecast:
     cdef list neighbours
     cdef readonly double open, capped  # the root sum of squares within the level caps, and beyond
 
-    def __cinit__(self, Tree tree, const double[::1] norms, const int32_t[::1] caps, double fastest):
+    def __cinit__(self, Tree tree, const double[::1] norms, const int32_t[::1] caps,
+                  const unsigned char[::1] complete):
         cdef int64_t e
         cdef int deepest = 0
         if len(norms) != tree.count or not np.isfinite(norms).all():
             raise ValueError("each element needs a finite norm")
-        self.tree, self.d, self.caps, self.fastest = tree, len(caps), caps, log(fastest)
+        self.tree, self.d, self.caps, self.complete = tree, len(caps), caps, complete
+        self.fastest = (-log(2) * (np.asarray(tree.held)[:, 0] + 1.5)).astype(np.float32)
         self.size = np.maximum(np.log(np.maximum(norms, 1e-300)), NOTHING).astype(np.float32)
         self.expected = np.full(tree.count, NOTHING, np.float32)
         self.doubt = np.zeros(tree.count, np.float32)
@@ -117,7 +124,7 @@ cdef class Forecast:
         self.size[0] = log(scale)
         self.importance = np.log(0.5 * np.clip(np.sqrt(energy) / scale, 1e-30, 1)).astype(np.float32)
         for column in range(self.d):
-            if self.state[0, column] == OPEN:
+            if self.state[0, column] == OPEN and self.caps[column] >= 0:
                 self.child(0, column).guess = log(total)
                 self.open += total * total / self.d
 
@@ -130,16 +137,16 @@ cdef class Forecast:
         cdef int[MAX_ACTIVE] levels
         cdef float[MAX_ACTIVE] trust
         cdef float size = self.size[e], prior, least, total, weights, weight, factor, guess, doubt = 0
+        cdef float own = 0
         cdef Child* child
-        if size == NOTHING:
-            return
+        cdef bint chain
         for slot in range(depth - 1, -1, -1):
             self.slot_of[part.direction], levels[slot] = slot, level_of(part.node)
             trust[slot] = 1 / (1 + SMALL_PARENT * expf(min(size - self.size[parents[slot]], 50)))
             doubt = max(doubt, self.doubt[parents[slot]] / 2)
             part = elements + part.prefix
         # Along a curved kink or front, parents say little. There the prior is a floor.
-        if depth > 1:
+        if depth > 1 and size > NOTHING:
             doubt = max(doubt, 1 - SURPRISE * expf(min(self.expected[e] - size, 0)))
         self.doubt[e] = doubt
         doubt = log(doubt) + DAMPING if doubt > 0 else NOTHING
@@ -147,13 +154,19 @@ cdef class Forecast:
         for direction in range(self.d):
             slot, self.slot_of[direction] = self.slot_of[direction], -1
             level = levels[slot] if slot >= 0 else -1
-            if level > 0:
-                prior = min(max(size - self.size[parents[slot]] + DAMPING, self.fastest), DAMPING)
+            chain = self.tree.shapes[direction].chain and level >= 0
+            if size == NOTHING and not (chain and level) or level >= self.caps[direction] and self.complete[direction]:
+                continue
+            if chain:
+                own = self.along_chain(e, slot, level)
+                prior = min(own - size, T[0])
+            elif level > 0:
+                prior = min(max(size - self.size[parents[slot]] + DAMPING, self.fastest[direction]), DAMPING)
             else:
                 prior = FIRST_STEP if level == 0 else self.importance[direction]
             least = prior + (LEAST_DEEPER if level >= 0 else LEAST_NEW_DIRECTION)
             kind = kind_of(depth + (level < 0), self.coarse[e] and level < 0)
-            for side in range(2 if level > 0 else 1):
+            for side in range(2 if level > 0 and not chain else 1):
                 total, weights = PRIOR_WEIGHT * prior, PRIOR_WEIGHT
                 for k in range(depth):
                     if k != slot:
@@ -163,22 +176,46 @@ cdef class Forecast:
                             weight, factor = trust[k], self.size[child.element]
                         else:
                             weight, factor = trust[k] * FORECAST_WEIGHT, child.guess
-                        total += weight * min(max(factor - self.size[parents[k]], least), 0)
+                        total += weight * min(max(factor - self.size[parents[k]], least), T[1] if chain else 0)
                         weights += weight
                 column, guess = self.d + slot if side else direction, size + total / weights
+                if chain:
+                    guess = own if depth == 1 else max(guess, own + (T[2] if level else T[10]))
                 child = self.child(e, column)
                 if self.state[e, column] == PRESENT:
                     self.expected[child.element] = max(self.expected[child.element], guess)
                     continue
                 if level >= 0:
                     guess = max(guess, size + prior + doubt)
-                if depth == 1 and level > 0:
+                if depth == 1 and level > 0 and not chain:
                     guess = max(guess, self.along_axis(e))
+                if guess < NOTHING + 20:
+                    continue
                 child.guess = guess
                 if level >= self.caps[direction]:
                     self.state[e, column] = CAPPED
                 # Each of a child's parents forecasts it. Doubt also means children that none does.
                 self.squares[self.state[e, column]][kind] += exp(2 * guess) * (1 + 8 * self.doubt[e]) / (depth + (level < 0))
+
+    cdef float along_chain(self, int64_t e, int slot, int level) noexcept:
+        """The next size along a chain, from its last four.
+
+        The decay is taken over two steps, because every other surplus of an odd or an even
+        function is 0.
+        """
+        cdef float[4] sizes
+        cdef float rate
+        cdef int k
+        for k in range(4):
+            sizes[k] = self.size[e] if k <= level else NOTHING
+            if k < level:
+                e = self.tree.parents[self.tree.elements[e].first + slot]
+        if level == 0:
+            return sizes[0] + T[3]
+        if level == 1:
+            return max(sizes[0] + min(sizes[0] - sizes[1] + T[4], T[5]), sizes[1] + T[6])
+        rate = min((max(sizes[0], sizes[1]) - max(sizes[2], sizes[3])) / (2 if level > 2 else T[7]), T[8])
+        return max(sizes[0] + rate, sizes[1] + 2 * rate) + T[9]
 
     cdef float along_axis(self, int64_t e) noexcept:
         """The least forecast below an element on an axis, whose surplus may be small by accident.
@@ -189,7 +226,7 @@ cdef class Forecast:
         cdef Tree tree = self.tree
         cdef Element* own = tree.elements + e
         cdef int32_t above = tree.parents[own.first], parent = above, sibling = ABSENT
-        cdef float rate = self.fastest
+        cdef float fastest = self.fastest[own.direction], rate = fastest
         cdef int steps = 0
         if own.node > 1:
             sibling = tree.neighbour(e, own.direction, BEFORE if own.node & 1 else AFTER)
@@ -198,7 +235,7 @@ cdef class Forecast:
                 above, steps = tree.parents[tree.elements[above].first], steps + 1
             if steps:
                 rate = min(max((self.size[parent] - self.size[above]) / steps, rate), DAMPING)
-        return self.size[parent] + 2 * rate + (DAMPING if rate == self.fastest else 0)
+        return self.size[parent] + 2 * rate + (DAMPING if rate == fastest else 0)
 
     cdef spread(self, const double[::1] norms):
         """Suspect the neighbours of an element that is far above its parent in their direction.
@@ -213,7 +250,7 @@ cdef class Forecast:
         for e in range(1, tree.count):
             part = tree.elements + e
             for slot in range(part.depth - 1, -1, -1):
-                if part.node > 1 and norms[e] > HIDDEN * norms[tree.parents[tree.elements[e].first + slot]]:
+                if part.node > 1 and not tree.shapes[part.direction].chain and norms[e] > HIDDEN * norms[tree.parents[tree.elements[e].first + slot]]:
                     for side in range(BEFORE, AFTER + 1):
                         edge = part.node + (side == AFTER)  # a power of two at the domain's ends
                         if edge & (edge - 1) and tree.neighbour(e, part.direction, side) == ABSENT:
@@ -271,14 +308,14 @@ cdef class Forecast:
         cdef Tree tree = self.tree
         cdef Element* part
         cdef int[MAX_ACTIVE] directions
-        cdef double[3] growth = [tree.coarse, <double>tree.fine / tree.coarse, 1]
-        cdef float[3] log_growth = [log(growth[0]), log(growth[1]), 0]
+        cdef const Shape* shape
+        cdef double cost
         cdef bint counting = children is None
         cdef int64_t e, n
-        cdef int column, slot, step, place
-        cdef float log_block, guess
+        cdef int column, slot, step, place, direction
+        cdef float guess
         for e in range(self.state.shape[0]):  # the tree may have grown since
-            part, log_block = tree.elements + e, log(tree.elements[e].block)
+            part = tree.elements + e
             for slot in range(part.depth - 1, -1, -1):
                 directions[slot], self.slot_of[part.direction] = part.direction, part.node > 0
                 part = tree.elements + part.prefix
@@ -291,14 +328,18 @@ cdef class Forecast:
                 guess = self.child(e, column).guess + self.correction[
                     kind_of(tree.elements[e].depth + (step == 0), self.coarse[e] and step == 0)
                 ]
-                place = <int>(16 * (10 - 2 * guess + log_block + log_growth[step]))
+                direction = column if column < self.d else directions[column - self.d]
+                shape, cost = tree.shapes + direction, tree.elements[e].block
+                if step < 2:
+                    cost *= <double>shape.fine / shape.coarse if step else shape.coarse
+                place = <int>(16 * (10 - 2 * guess + logf(cost)))
                 place = min(max(place, 0), BINS - 1)
                 if counting:
                     bins[place, 0] += 1
-                    bins[place, 1] += <int64_t>(tree.elements[e].block * growth[step])
+                    bins[place, 1] += <int64_t>cost
                 elif place < last:
                     n = bins[place, 0]
                     bins[place, 0] += 1
                     children[n, 0], children[n, 2] = e, column >= self.d
-                    children[n, 1] = column if column < self.d else directions[column - self.d]
-                    facts[0, n], facts[1, n] = exp(guess), tree.elements[e].block * growth[step]
+                    children[n, 1] = direction
+                    facts[0, n], facts[1, n] = exp(guess), cost

@@ -1,66 +1,124 @@
-"""An adaptive grid while it grows: its elements in the order they came, and the model's values."""
+"""A fit's runs: the elements of a grid in the order they came, and sites off the grid."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._bases import Basis, Floats
-from .._grids import Domain, Index, Ints, Keys, Tree, element_norms, orders_of, points_of, rows_of
+from .._bases import Floats
+from .._grids import Discrete, Index, Ints, Keys, Space, element_norms, from_unit, pruned, rows_of
+from .gaps import fill_gaps
+
+OFF_GRID = 2.0
+"""The place of a site off the grid is its probabilities plus this."""
 
 
-class Stop(NamedTuple):
-    """A strategy's decision to end."""
+class Runs(NamedTuple):
+    """Runs to make, one per row. `places` name them, as `Space.places` explains."""
 
-    converged: bool
-    reason: str
+    points: Floats
+    orders: NDArray[np.int8]
+    places: Floats
+
+    def take(self, rows: Any) -> Runs:
+        return Runs(self.points[rows], self.orders[rows], self.places[rows])
 
 
 class Growth:
-    """A strategy adds elements to `tree`; the engine brings their values."""
+    """A strategy adds elements to `tree` and rows to `sites`; the engine brings their values.
+
+    Runs are numbered in the order in which they are asked for. A failed run's values are NaN.
+    """
 
     index: Index
-    """The elements that have values."""
+    """The first `known` elements."""
     coefficients: Floats
     """[row of `index`, output], anchored."""
 
-    def __init__(self, domain: Domain, basis: Basis, max_level: int) -> None:
-        self.domain, self.basis = domain, basis
-        self.caps: Ints = np.minimum(domain._caps, max_level)
-        self.tree = Tree(*basis._sizes)
-        self.known = 0
+    def __init__(self, space: Space, max_level: int) -> None:
+        self._max_level = max_level
         self.values: Floats = np.empty((0, 0))
-        self._stretch: Floats | None = None
+        self.asked = 0
+        self.sites: Floats = np.empty((0, space.d))
+        """Probabilities."""
+        self.site_runs = np.empty(0, np.int64)
+        self._left = np.empty((0, 3 * space.d + 1))
+        """The point, orders, place and number of each run that a change of basis left behind."""
+        self._use(space)
 
-    def pending(self) -> tuple[Floats, NDArray[np.int8]]:
-        """The points and orders of the elements that have no values yet."""
-        keys = Keys(*self.tree.keys())
-        points = points_of(keys, self.known, self.domain, self.basis)
-        orders = orders_of(keys, self.known, self.domain.d, self.basis)
-        if self.basis.hermite:
-            self._stretch = self.domain._stretch(points, orders)
-        return points, orders
+    def _use(self, space: Space) -> None:
+        self.space, self.caps, self.tree, self.known = (
+            space,
+            space.caps(self._max_level),
+            space.tree(),
+            0,
+        )
+        self.row_runs = np.empty(0, np.int64)
+        """The run of each row of `tree`."""
+
+    @property
+    def runs(self) -> int:
+        """The runs so far, and at most how many the new elements and sites add."""
+        new = self.tree.size - len(self.row_runs) + len(self.sites) - len(self.site_runs)
+        return self.asked + new
+
+    def add_sites(self, sites: Floats) -> int:
+        """Ask for runs off the grid, and return the first one's row."""
+        self.sites = np.concatenate([self.sites, sites])
+        return len(self.sites) - len(sites)
+
+    def pose(self) -> Runs:
+        """Number the new rows and sites, and return those that no earlier run answers."""
+        rows = self._rows(self.known)
+        parts: Any = zip(rows, self._site_rows(self.sites[len(self.site_runs) :]), strict=True)
+        new = Runs(*map(np.concatenate, parts))
+        numbers, fresh = self.asked + np.arange(len(new.points)), np.ones(len(new.points), bool)
+        if seen := self._seen():
+            count = self.asked
+            for i, name in enumerate(_names(new.places, new.orders)):
+                numbers[i] = seen.setdefault(name, count)
+                fresh[i] = numbers[i] == count
+                count += int(fresh[i])
+            new = new.take(fresh)
+        self.row_runs = np.r_[self.row_runs, numbers[: len(rows.points)]]
+        self.site_runs = np.r_[self.site_runs, numbers[len(rows.points) :]]
+        self.asked += len(new.points)
+        return new
 
     def absorb(self, values: Floats) -> None:
-        """Take [pending row, output] and bring the coefficients up to date."""
-        if self._stretch is not None:
-            values = values * self._stretch[:, None]
+        """Take [run, output] of the posed runs, and bring the coefficients up to date."""
         if len(values):
-            self.values = np.concatenate([self.values, values]) if self.known else values.copy()
+            self.values = np.concatenate([self.values, values]) if len(self.values) else values
+        if self.known < self.tree.count:
             self.known = self.tree.count
             self.index, self.coefficients = self.interpolant(self.known)
 
+    def withdraw(self) -> None:
+        """Forget the elements and sites that have no values."""
+        self.tree.truncate(self.known)
+        self.asked, self.row_runs = len(self.values), self.row_runs[: self.tree.size]
+        answered = int(np.argmax(np.r_[self.site_runs, self.asked] >= self.asked))
+        self.sites, self.site_runs = self.sites[:answered], self.site_runs[:answered]
+
     def interpolant(self, count: int) -> tuple[Index, Floats]:
-        """Drop all but the first elements from the tree, and interpolate on those."""
-        self.tree.truncate(count)
-        index = Index(self.tree, self.domain.d, self.basis)
-        coefficients = self.values.take(rows_of(self.tree.keys()[3], index.order), axis=0)
-        index.sweep("to_coefficients", coefficients)
-        if not np.isfinite(coefficients).all():
+        """The interpolant on the first elements."""
+        tree = self.tree
+        if count < tree.count:
+            tree = pruned(self.space, Keys(*tree.keys()), np.arange(tree.count) < count)
+        index = Index(tree, self.space)
+        data = self.values.take(self.row_runs[rows_of(tree.keys()[3], index.order)], axis=0)
+        if self.space.hermite:
+            data *= self.space.stretch(
+                self.space.points(index.keys), self.space.orders(index.keys)
+            )[:, None]
+        fill_gaps(index, data)
+        index.sweep("to_coefficients", data)
+        if not np.isfinite(data).all():
             raise OverflowError("the coefficients overflow; scale the model's outputs down")
-        return index, coefficients
+        return index, data
 
     def norms(self, norm: float, negligible: Floats | None = None) -> Floats:
         """[element of `tree`, output]: the paper's criteria, without the negligible surpluses."""
@@ -71,3 +129,84 @@ class Growth:
         norms = np.empty_like(ordered)
         norms[self.index.order] = ordered
         return norms
+
+    def rebase(self, space: Space, keys: tuple[Ints, Ints, NDArray[np.int64]]) -> None:
+        """Start again in another space, with those of these elements that cost no run."""
+        left = np.c_[*self._rows(0), self.row_runs]
+        self._left = np.concatenate([self._left, left[~np.isin(self.row_runs, self._left[:, -1])]])
+        self._use(space)
+        self.tree.add_keys(*keys, False)
+        seen, rows, offsets = self._seen(), self._rows(0), self.tree.keys()[3]
+        missing = [name not in seen for name in _names(rows.places, rows.orders)]
+        keep = ~self.tree.with_descendants(np.add.reduceat(missing, offsets[:-1]) > 0)
+        self.tree = pruned(space, Keys(*self.tree.keys()), keep)
+
+    def table(self) -> tuple[Floats, NDArray[np.int64]]:
+        """The point and the number of each run that asked for a value, in order."""
+        d, rows = self.space.d, self._rows(0)
+        points = [rows.points, from_unit(self.space.domain, self.sites), self._left[:, :d]]
+        derivative = np.r_[
+            rows.orders.any(axis=1),
+            np.zeros(len(self.sites), bool),
+            self._left[:, d : 2 * d].any(axis=1),
+        ]
+        numbers = np.r_[self.row_runs, self.site_runs, self._left[:, -1].astype(np.int64)]
+        numbers, first = np.unique(numbers[~derivative], return_index=True)
+        return np.concatenate(points)[~derivative][first], numbers
+
+    def state(self) -> dict[str, Any]:
+        """All but the space and the values, as numbers and arrays."""
+        keys = dict(zip(("prefix", "direction", "node"), self.tree.keys(), strict=False))
+        names = "known", "asked", "row_runs", "sites", "site_runs"
+        return keys | {name: getattr(self, name) for name in names} | {"left": self._left}
+
+    def restore(self, state: Mapping[str, Any], values: Floats) -> None:
+        """Undo `state`, given the values of the complete rounds."""
+        self.tree.add_keys(state["prefix"], state["direction"], state["node"], True)
+        self.known, self.asked, self.values = state["known"], state["asked"], values
+        self.row_runs, self.site_runs = state["row_runs"], state["site_runs"]
+        self.sites, self._left = state["sites"], state["left"]
+        direction, node = state["direction"][1:], state["node"][1:]
+        if (
+            (len(self.row_runs), self.sites.shape)
+            != (self.tree.size, (len(self.site_runs), self.space.d))
+            or (self.caps[direction] < 0).any()
+            or (node >> self.caps[direction]).any()
+        ):
+            raise ValueError("its runs do not fit its grid")
+        if self.known:
+            self.index, self.coefficients = self.interpolant(self.known)
+
+    def _rows(self, start: int) -> Runs:
+        keys, space = Keys(*self.tree.keys()), self.space
+        return Runs(space.points(keys, start), space.orders(keys, start), space.places(keys, start))
+
+    def _site_rows(self, sites: Floats) -> Runs:
+        points, places = from_unit(self.space.domain, sites), sites + OFF_GRID
+        for m, axis in enumerate(self.space.axes):
+            if isinstance(axis.input, Discrete) and axis.polynomials and len(sites):
+                row, point = np.nonzero(points[:, m, None] == axis.polynomials.values)
+                places[:, m] = OFF_GRID + np.searchsorted(axis.input.values, points[:, m])
+                places[row, m] = -1 - point
+        return Runs(points, np.zeros(sites.shape, np.int8), places)
+
+    def _seen(self) -> dict[bytes, int]:
+        """The runs, by name, that a new row or site could repeat."""
+        d = self.space.d
+        seen: dict[bytes, int] = {}
+        if len(left := self._left):
+            names = _names(left[:, 2 * d : -1], left[:, d : 2 * d])
+            seen.update(zip(names, left[:, -1].astype(int).tolist(), strict=True))
+        discrete = [isinstance(axis.input, Discrete) for axis in self.space.axes]
+        if any(discrete):
+            seen[b""] = -1  # New sites may repeat each other.
+            earlier = [(self._site_rows(self.sites[: len(self.site_runs)]), self.site_runs)]
+            for rows, numbers in earlier + [(self._rows(0), self.row_runs)] * all(discrete):
+                seen.update(zip(_names(rows.places, rows.orders), numbers.tolist(), strict=False))
+        return seen
+
+
+def _names(places: Floats, orders: NDArray[Any]) -> list[bytes]:
+    rows = np.ascontiguousarray(np.c_[places, orders])
+    names: list[bytes] = rows.view(f"V{8 * rows.shape[1]}").ravel().tolist()
+    return names

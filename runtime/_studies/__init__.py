@@ -1,10 +1,10 @@
 """Ask and tell, and the store that keeps the runs."""
 
-from .batch import Batch, Failure, Ints, real_values, split_finite
+from .batch import Batch, Failure, Ints, Named, read_results, real_values, split_finite
 from .ledger import DONE, FAILED, NEW, PENDING, UNKNOWN, Ledger, MemoryLedger
 from .notices import notify
 from .rounds import Rounds, select
-from .store import Store, StorePath, describe_input
+from .store import Store, StorePath, describe_input, open_store
 from .study import ModelError, Study, failure_error, open_rounds, study_of, where
 
 __all__ = [
@@ -19,6 +19,7 @@ __all__ = [
     "Ledger",
     "MemoryLedger",
     "ModelError",
+    "Named",
     "Rounds",
     "Store",
     "StorePath",
@@ -27,6 +28,8 @@ __all__ = [
     "failure_error",
     "notify",
     "open_rounds",
+    "open_store",
+    "read_results",
     "real_values",
     "select",
     "split_finite",

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._bases import Floats
-from .batch import Ints
+from .._surrogates import Outputs
+from .batch import Batch, Ints, Named
 
 # A run goes from NEW or FAILED to PENDING when it is handed out. DONE is final.
 UNKNOWN, NEW, PENDING, FAILED, DONE = range(-1, 4)
@@ -35,17 +36,60 @@ class Ledger(ABC):
         """Surround the time in which this process runs the model."""
         yield
 
+    def serial(self) -> int | None:
+        """A number that changes with the recorded progress. None if the ledger records none."""
+        return None
+
+    def progress(self) -> dict[str, Any] | None:
+        """What the rounds concluded, as `save` was given it."""
+        return None
+
+    def save(self, progress: dict[str, Any]) -> int | None:
+        """Record what the rounds concluded, and return the new serial number."""
+        return None
+
+    def options(self) -> dict[str, Any] | None:
+        """The options of the study whose progress is recorded."""
+        return None
+
     def remember(self, options: dict[str, Any]) -> None:  # noqa: B027
-        """Note the options of the study that is asking for runs, for others that open it."""
+        """Set those options."""
+
+    def outputs(self) -> Outputs:
+        """The shape and the names of one result."""
+        return Outputs.of(self.named, self.shape) if self.named else Outputs(self.shape or ())
+
+    def mismatch(self, values: Floats, named: Named | None) -> str:
+        """How these results differ in form from the earlier ones, if they do."""
+        if self.shape is None:
+            return ""
+        if named and self.named:
+            same = named == self.named
+        else:
+            same = self.shape == values.shape[1:] and not named
+        return (
+            ""
+            if same
+            else f"{Outputs(values.shape[1:], named)}, but the study's have {self.outputs()}"
+        )
 
     @property
     @abstractmethod
     def shape(self) -> tuple[int, ...] | None:
         """The shape of one result, once it is known."""
 
+    @property
     @abstractmethod
-    def enter(self, points: Floats, orders: Ints, start: int) -> Ints:
+    def named(self) -> Named | None:
+        """The name and shape of each part of a result, if they have names."""
+
+    @abstractmethod
+    def enter(self, points: Floats, orders: Ints, places: Floats, start: int) -> Ints:
         """The ids of a round that follows `start` earlier runs. Runs not seen before are NEW."""
+
+    @abstractmethod
+    def batch(self, ids: Ints) -> Batch:
+        """The points and orders of known runs."""
 
     @abstractmethod
     def states(self, ids: Ints) -> NDArray[np.int8]:
@@ -64,7 +108,7 @@ class Ledger(ABC):
         """Mark unfinished runs PENDING."""
 
     @abstractmethod
-    def record(self, ids: Ints, values: Floats) -> None:
+    def record(self, ids: Ints, values: Floats, named: Named | None = None) -> None:
         """Keep finite results of the right shape. A run that is DONE keeps its first result."""
 
     @abstractmethod
@@ -73,20 +117,31 @@ class Ledger(ABC):
 
 
 class MemoryLedger(Ledger):
-    """Arrays indexed by id. Points are not kept: replaying the engine gives them again."""
+    """Arrays indexed by id. A plan that starts again finds its runs by their order."""
 
     def __init__(self) -> None:
         super().__init__()
         # UNKNOWN stands at both ends, where ids out of range are clipped to.
         self._states = np.full(2, UNKNOWN, np.int8)
         self._values: Floats | None = None
+        self._named: Named | None = None
+        self._rounds: dict[int, tuple[Floats, Ints]] = {}
         self._causes: dict[int, tuple[str, int]] = {}
 
     @property
     def shape(self) -> tuple[int, ...] | None:
         return None if self._values is None else self._values.shape[1:]
 
-    def enter(self, points: Floats, orders: Ints, start: int) -> Ints:
+    @property
+    def named(self) -> Named | None:
+        return self._named
+
+    def batch(self, ids: Ints) -> Batch:
+        points, orders = map(np.concatenate, zip(*self._rounds.values(), strict=True))
+        return Batch(ids, points[ids - 1], orders[ids - 1])
+
+    def enter(self, points: Floats, orders: Ints, places: Floats, start: int) -> Ints:
+        self._rounds[start] = points, orders
         end = 1 + start + len(points)
         added = np.full(max(0, end + 1 - len(self._states)), NEW, np.int8)
         self._states = np.concatenate([self._states[:-1], added, self._states[-1:]])
@@ -104,13 +159,14 @@ class MemoryLedger(Ledger):
     def hand_out(self, ids: Ints) -> None:
         self._states[ids] = PENDING
 
-    def record(self, ids: Ints, values: Floats) -> None:
+    def record(self, ids: Ints, values: Floats, named: Named | None = None) -> None:
         with self.lock:
             if self._values is None or len(self._values) < len(self._states):
                 grown = np.empty((len(self._states) * 3 // 2, *values.shape[1:]))
                 if self._values is not None:
                     grown[: len(self._values)] = self._values
                 self._values = grown
+            self._named = self._named or named
             fresh = self._states[ids] != DONE
             if not fresh.all():
                 ids, values = ids[fresh], values[fresh]

@@ -4,20 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._bases import Basis, Floats, warn
-from .._grids import Domain, DomainLike
-from .._refinement import Engine
+from .._bases import Floats, warn
+from .._grids import BasisLike, Domain, DomainLike, describe_bases, read_bases, restore_bases
+from .._refinement import Engine, Options, Tolerance
 from .._surrogates import ConvergenceWarning, Report
 from .batch import Batch, Failure
-from .ledger import FAILED, NEW, PENDING
+from .ledger import DONE, FAILED, NEW, PENDING, Ledger, MemoryLedger
 from .notices import notify
 from .rounds import Rounds, select
-from .store import Store, StorePath
+from .store import Store, StorePath, open_store
 from .telling import tell, tell_failure
 
 if TYPE_CHECKING:
@@ -56,7 +56,8 @@ class Study:
 
     Parameters
     ----------
-    domain, tol, rtol, basis, strategy, norm, max_level, max_runs, seed, store
+    domain, tol, rtol, basis, strategy, norm, max_level, max_runs, seed, checks, on_failure,
+    stop_on_noise, store
         As for `fit`.
 
     Examples
@@ -76,27 +77,23 @@ class Study:
         self,
         domain: DomainLike,
         *,
-        tol: float | None = None,
-        rtol: float | None = None,
-        basis: Basis | None = None,
+        tol: Tolerance = None,
+        rtol: Tolerance = None,
+        basis: BasisLike = None,
         strategy: str = "auto",
         norm: float = 2,
         max_level: int = 30,
         max_runs: int | None = None,
         seed: int = 0,
+        checks: int | None = None,
+        on_failure: str = "raise",
+        stop_on_noise: bool = True,
         store: StorePath | None = None,
     ) -> None:
-        options: dict[str, Any] = {
-            "tol": tol,
-            "rtol": rtol,
-            "strategy": strategy,
-            "norm": norm,
-            "max_level": max_level,
-            "max_runs": max_runs,
-            "seed": seed,
-        }
-        start = partial(Engine, Domain(domain), basis=basis, **options)
-        self._rounds = Rounds(start, store, options)
+        options = Options(
+            tol, rtol, strategy, norm, max_level, max_runs, seed, checks, on_failure, stop_on_noise
+        )
+        self._rounds = start_rounds(Domain(domain), basis, options, store)
 
     @classmethod
     def open(cls, store: StorePath, **options: Any) -> Self:
@@ -135,8 +132,8 @@ class Study:
             notify(f"waiting for {pending} pending runs; if they were lost, pending() has them")
         return batch
 
-    def tell(self, ids: ArrayLike, values: ArrayLike) -> None:
-        """Record results: one row of `values` for each of `ids`.
+    def tell(self, ids: ArrayLike, values: Any) -> None:
+        """Record results: one row of `values` for each of `ids`, or a mapping from names to such.
 
         A row with NaN or an infinity records a failure. Telling the same result twice does no
         harm. An id that was not handed out, or a result that differs from the one recorded, raises
@@ -171,7 +168,7 @@ class Study:
 
     def results(self) -> tuple[Batch, Floats]:
         """The finished runs that the study has used so far, and their values."""
-        batch = self._rounds.finished()
+        batch = self._rounds.used(DONE)
         return batch, self._rounds.ledger.values(batch.ids)
 
     def surrogate(self) -> Surrogate:
@@ -205,18 +202,31 @@ class Study:
         return self.surrogate()
 
 
-def open_rounds(store: StorePath, options: dict[str, Any]) -> Rounds:
+def start_rounds(
+    domain: Domain, basis: BasisLike, options: Options, path: StorePath | None
+) -> Rounds:
+    """The rounds of a study. Without a basis, it has that of its store."""
+    bases, ledger = read_bases(domain, basis), cast(Ledger, MemoryLedger())
+    if path is not None:
+        Engine(domain, bases, options)  # Refuses what cannot start before a file is made.
+        ledger = store = open_store(path, domain, describe_bases(domain, bases), options.describe())
+        if store.follows:
+            bases = read_bases(domain, restore_bases(store.get("basis")))
+    start = partial(Engine, domain, bases, options)
+    return Rounds(start, ledger, options, skip=options.on_failure == "skip")
+
+
+def open_rounds(path: StorePath, changes: dict[str, Any]) -> Rounds:
     """The rounds of the study in a store, with some of its options replaced."""
-    opened = Store(store)
-    saved = opened.get("options") or {}
-    if not saved and not options:
-        raise ValueError(f"the store {opened.path} holds a fixed grid's runs, and no study")
+    store, changes = Store(path), dict(changes)
+    saved, basis = store.get("options") or {}, changes.pop("basis", None)
+    if not saved and not changes:
+        raise ValueError(f"the store {store.path} holds a fixed grid's runs, and no study")
     try:
-        domain = Domain.from_description(opened.get("domain"))
-        basis = Basis.from_description(opened.get("basis"))
+        domain = Domain.from_description(store.get("domain"))
     except (KeyError, TypeError) as error:
-        raise ValueError(f"the store {opened.path} is damaged ({error!r})") from error
-    return Study(domain, **{"basis": basis, **saved, **options}, store=store)._rounds
+        raise ValueError(f"the store {store.path} is damaged ({error!r})") from error
+    return start_rounds(domain, basis, Options(**saved | changes), store.path)
 
 
 def study_of(rounds: Rounds) -> Study:

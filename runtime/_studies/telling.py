@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._bases import Floats
-from .batch import Ints, real_values, split_finite
+from .batch import Ints, read_results, split_finite
 from .ledger import DONE, NEW, UNKNOWN, Ledger
 
 
@@ -14,7 +14,7 @@ def tell(ledger: Ledger, ids: ArrayLike, values: ArrayLike) -> None:
     """Record the finite rows of `values` as results, and the others as failures."""
     runs = _whole_numbers(ids)
     try:
-        rows = real_values(values)
+        rows, named = read_results(values, len(runs) if np.ndim(ids) else None, ledger.named)
     except ValueError as error:
         raise ValueError(f"tell() was given {error}") from None
     if np.ndim(ids) == 0 or (rows.ndim == 0 and len(runs) == 1):
@@ -25,8 +25,10 @@ def tell(ledger: Ledger, ids: ArrayLike, values: ArrayLike) -> None:
     with ledger.transaction():
         _check_handed_out(ledger, runs)
         if finite.any():
+            if mismatch := ledger.mismatch(rows, named):
+                raise ValueError(f"each result has {mismatch}. Nothing was recorded")
             _check_agreement(ledger, runs[finite], rows[finite])
-            ledger.record(runs[finite], rows[finite])
+            ledger.record(runs[finite], rows[finite], named)
         for cause, failed in failures.items():
             ledger.fail(np.unique(runs[failed]), cause)
 
@@ -57,11 +59,6 @@ def _check_handed_out(ledger: Ledger, ids: Ints) -> None:
 
 
 def _check_agreement(ledger: Ledger, ids: Ints, values: Floats) -> None:
-    if ledger.shape not in (None, values.shape[1:]):
-        raise ValueError(
-            f"each result has shape {values.shape[1:]}, but the study's have shape "
-            f"{ledger.shape}. Nothing was recorded"
-        )
     _, first, inverse = np.unique(ids, return_index=True, return_inverse=True)
     earlier = values[first[inverse]]
     done = ledger.states(ids) == DONE

@@ -1,18 +1,25 @@
 """A function on a grid: its values, statistics, report and files."""
 
 from .evaluation import Evaluation
-from .report import ConvergenceWarning, Report
+from .outputs import Outputs
+from .report import ConvergenceWarning, Report, advice, basis_names, report_from
 from .statistics import Estimate, Sobol, Spread
-from .surrogate import Surrogate, load, restore_surrogate
+from .surrogate import Surrogate, from_bytes, load, restore_surrogate, to_bytes
 
 __all__ = [
     "ConvergenceWarning",
     "Estimate",
     "Evaluation",
+    "Outputs",
     "Report",
     "Sobol",
     "Spread",
     "Surrogate",
+    "advice",
+    "basis_names",
+    "from_bytes",
     "load",
+    "report_from",
     "restore_surrogate",
+    "to_bytes",
 ]

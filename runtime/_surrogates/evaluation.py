@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._bases import Floats, real
-from .._grids import DIRECTION, LEVEL, Domain, Index, Ints, blocks, share
+from .._bases import Floats, load_bundled, real
+from .._grids import DIRECTION, LEVEL, Discrete, Index, Ints, blocks, share
 
 _PIECE = 1 << 22
 """Terms summed between looks at Ctrl-C: a few milliseconds."""
@@ -18,7 +18,8 @@ _PIECE = 1 << 22
 class Evaluation:
     """Anchored coefficients bound to the kernel."""
 
-    def __init__(self, domain: Domain, index: Index, anchored: Floats) -> None:
+    def __init__(self, index: Index, anchored: Floats) -> None:
+        self._space, domain = index.space, index.space.domain
         self._domain, self._index, self._shape = domain, index, anchored.shape[1:]
         self._columns = anchored.reshape(index.size, -1)
         self._all = self._bind(self._columns)
@@ -35,7 +36,7 @@ class Evaluation:
         x, d = real("x", given), self._domain.d
         if outside not in ("raise", "clip", "nan"):
             raise ValueError(f"outside must be 'raise', 'clip' or 'nan', not {outside!r}")
-        if x.shape == (d,) and not (gradient or self._domain._random):
+        if x.shape == (d,) and not (gradient or self._space.mapped):
             # An optimiser calls with one point, where the steps below would be most of the time.
             value = np.empty(self._shape)
             if self._all.run(x, value, False):
@@ -58,10 +59,18 @@ class Evaluation:
         return out
 
     def _bind(self, columns: Floats) -> Any:
-        index, (low, high) = self._index, self._domain._box
-        return index.basis._kernel._Evaluator(
-            index.steps, index.ranks, index.levels, low, high, index.basis._anchor_node, columns
-        )
+        index = self._index
+        axes = [
+            (
+                axis.hierarchy.kernel._TABULATE,
+                axis.hierarchy.table,
+                *axis.box,
+                levels,
+                axis.hierarchy.anchor,
+            )
+            for axis, levels in zip(self._space.axes, index.levels.tolist(), strict=True)
+        ]
+        return load_bundled("walk")._Evaluator(index.steps, index.ranks, axes, columns)
 
     def _run(self, evaluator: Any, points: Floats, out: Floats, gradient: bool) -> bool:
         if len(points) <= 32:
@@ -71,7 +80,7 @@ class Evaluation:
             return self._share(evaluator, points, out, gradient)
         # Neighbours skip the same absent subtrees, and reuse each other's rows of many outputs.
         cuts = self._cuts[: min(len(points).bit_length() - 4, 14)]
-        order, in_order = blocks.neighbours(points, self._domain._box, cuts), np.empty_like(out)
+        order, in_order = blocks.neighbours(points, self._space.box, cuts), np.empty_like(out)
         inside = self._share(evaluator, points.take(order, axis=0), in_order, gradient)
         out[order] = in_order
         return inside
@@ -82,6 +91,7 @@ class Evaluation:
         steps, levels = self._index.steps, self._index.levels
         reach = np.zeros((len(levels), levels.max() + 1), int)
         np.add.at(reach, (steps[:, DIRECTION], steps[:, LEVEL]), 1)
+        reach[self._space.chains] = 0
         reach = reach[:, ::-1].cumsum(axis=1)[:, ::-1][:, 1:15]
         order = np.argsort(-reach, axis=None, kind="stable")[: np.count_nonzero(reach)]
         direction, level = np.divmod(order, max(reach.shape[1], 1))
@@ -100,7 +110,7 @@ class Evaluation:
 
     def _in_domain(self, x: Floats, gradient: bool) -> Floats | None:
         """The result, or None if a point is outside."""
-        points = self._domain._to_box(x)
+        points = self._space.to_box(x)
         if not gradient:
             out = np.empty((len(x), *self._shape))
             return out if self._run(self._all, points, out, False) else None
@@ -109,23 +119,29 @@ class Evaluation:
         out = np.empty((len(self._each), *x.shape))
         if not all(self._run(each, points, out[k], True) for k, each in enumerate(self._each)):
             return None
-        for m, random in self._domain._random.items():
-            out[:, :, m] *= random.density(x[:, m])
+        for m, axis in self._space.mapped.items():
+            out[:, :, m] *= axis.rate(x[:, m])
         return out.swapaxes(0, 1).reshape(len(x), *self._shape, x.shape[1])
 
     def _beyond(self, x: Floats, outside: str, gradient: bool) -> Floats:
-        low, high = self._domain.low, self._domain.high
-        off = ~((low <= x) & (x <= high))
+        inputs, known = self._domain.inputs, np.where(np.isnan(x), self._domain.low, x)
+        nearest = np.stack([source.nearest(known[:, m]) for m, source in enumerate(inputs)], axis=1)
+        off = nearest != x
         refused = off if outside == "raise" else np.isnan(x) & (outside == "clip")
         if refused.any():
             i, m = np.argwhere(refused)[0]
-            where = f"input {self._domain.names[m]!r} ({low[m]}, {high[m]})"
+            values = (
+                inputs[m]
+                if isinstance(inputs[m], Discrete)
+                else f"{inputs[m].low}, {inputs[m].high}"
+            )
+            where = f"input {self._domain.names[m]!r} ({values})"
             if np.isnan(x[i, m]):
                 raise ValueError(f"x[{i}, {m}] is NaN for {where}; pass outside='nan' to allow it")
             raise ValueError(
                 f"x[{i}, {m}] = {x[i, m]} is outside {where}; pass outside='clip' to clamp it"
             )
-        result = self._in_domain(np.fmin(np.fmax(x, low), high), gradient)
+        result = self._in_domain(nearest, gradient)
         if result is None:
             raise ValueError("SciPy gave NaN for a distribution function inside its support")
         if outside == "nan":

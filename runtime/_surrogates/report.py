@@ -2,7 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._bases import Floats
+from .._grids import Grid
+from .outputs import Outputs
+
+_DECADES = 100
+"""A positive output whose values span this factor is better fitted by its logarithm."""
 
 
 class ConvergenceWarning(UserWarning):
@@ -24,6 +35,18 @@ class Report:
         The estimated RMS error; with several outputs, the largest. NaN where there is none.
     history : tuple of (runs, error_estimate)
         One pair per round of refinement.
+    target : float
+        The error that the tolerance allows the output of `error_estimate`.
+    method : "interpolation" or "regression"
+        How the surrogate follows from the runs.
+    bases : tuple of str
+        The basis that each input got.
+    failed : int
+        The runs that failed and were left out.
+    failed_share : float
+        About what share of the domain's probability fails. NaN where there is no estimate.
+    advice : str
+        What could make the next fit better, if anything is plain.
     """
 
     runs: int
@@ -31,11 +54,77 @@ class Report:
     reason: str
     error_estimate: float
     history: tuple[tuple[int, float], ...] = field(default=(), repr=False)
+    output_errors: Any = field(default=None, repr=False, compare=False, kw_only=True)
+    target: float = field(default=np.nan, repr=False, compare=False, kw_only=True)
+    method: str = field(default="interpolation", repr=False, kw_only=True)
+    bases: tuple[str, ...] = field(default=(), repr=False, kw_only=True)
+    failed: int = field(default=0, repr=False, kw_only=True)
+    failed_share: float = field(default=0.0, repr=False, compare=False, kw_only=True)
+    advice: str = field(default="", repr=False, kw_only=True)
+
+    @property
+    def errors(self) -> Floats:
+        """The estimated RMS error of each output, in their shape."""
+        given = self.error_estimate if self.output_errors is None else self.output_errors
+        return np.array(given, float)[()]
 
     def __str__(self) -> str:
-        return (
-            f"runs            {self.runs:,}\n"
-            f"error estimate  {self.error_estimate:.3g}\n"
-            f"converged       {self.converged}\n"
-            f"reason          {self.reason}"
+        share = (
+            f", about {self.failed_share:.0%} of the domain" if self.failed_share >= 0.005 else ""
         )
+        more = f"; and {len(self.bases) - 20} more" if len(self.bases) > 20 else ""
+        lines = {
+            "runs": f"{self.runs:,}",
+            "failed": self.failed and f"{self.failed:,}{share}; the surrogate is a guess there",
+            "error estimate": f"{self.error_estimate:.3g}",
+            "converged": str(self.converged),
+            "reason": self.reason,
+            "method": self.bases and self.method,
+            "bases": "; ".join(self.bases[:20]) + more,
+            "advice": self.advice,
+        }
+        return "\n".join(f"{label:16}{text}" for label, text in lines.items() if text)
+
+
+def report_from(fields: Mapping[str, Any]) -> Report:
+    """Undo `dataclasses.asdict`, from any release."""
+    errors = fields.get("output_errors")
+    return Report(
+        int(fields["runs"]),
+        bool(fields["converged"]),
+        str(fields["reason"]),
+        float(fields["error_estimate"]),
+        tuple((int(runs), float(error)) for runs, error in fields["history"]),
+        output_errors=None if errors is None else np.array(errors, float).tolist(),
+        target=float(fields.get("target", np.nan)),
+        method=str(fields.get("method", Report.method)),
+        bases=tuple(map(str, fields.get("bases", ()))),
+        failed=int(fields.get("failed", 0)),
+        failed_share=float(fields.get("failed_share", 0)),
+        advice=str(fields.get("advice", "")),
+    )
+
+
+def basis_names(grid: Grid) -> tuple[str, ...]:
+    """What each input got, in words."""
+    return tuple(
+        f"{name}: {'wavelets' if own.wavelets else 'polynomials'} of degree {own.K}"
+        if low < high
+        else f"{name}: fixed"
+        for name, own, low, high in zip(
+            grid.domain.names, grid.bases, grid.domain.low, grid.domain.high, strict=True
+        )
+    )
+
+
+def advice(values: Floats, outputs: Outputs) -> str:
+    """What the values of [run, output] suggest."""
+    low, middle, high = np.quantile(values[~np.isnan(values[:, 0])], [0, 0.5, 1], axis=0)
+    wide = np.flatnonzero((low > 0) & (high / _DECADES > low) & (middle < high / 10))
+    if not len(wide):
+        return ""
+    label, k = outputs.labels()[wide[0]], wide[0]
+    return (
+        f"{label} is positive and spans {low[k]:.2g} to {high[k]:.2g}, so its small values are "
+        "inexact and may come out negative; fit its logarithm instead"
+    )

@@ -5,18 +5,41 @@ from __future__ import annotations
 import dataclasses
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._bases import MAX_SIZE, Basis, Floats, norm_order, real, require_room, tolerance, whole
-from .._grids import Domain, Grid, frozen, restore_grid, trim
+from .._bases import (
+    INTEGRAL,
+    MAX_SIZE,
+    NORM,
+    Basis,
+    Floats,
+    norm_order,
+    real,
+    require_room,
+    tolerance,
+    whole,
+)
+from .._grids import (
+    Domain,
+    Grid,
+    anchored,
+    checked,
+    frozen,
+    grid_state,
+    layout,
+    restore_grid,
+    trim,
+    volume,
+)
 from . import files, statistics
 from .evaluation import Evaluation
-from .report import Report
+from .outputs import Outputs
+from .report import Report, report_from
 from .statistics import Estimate, Sobol, Spread
 
 _GIVEN = Report(0, True, "given: the coefficients were supplied", math.nan)
@@ -26,6 +49,7 @@ class Surrogate:
     """The piecewise polynomial with these coefficients on this grid.
 
     It is immutable and safe to share between threads. Its statistics take each range as uniform.
+    `outputs` maps names to the shapes of parts that lie side by side in a row of coefficients.
 
     Examples
     --------
@@ -36,16 +60,22 @@ class Surrogate:
     """
 
     def __init__(
-        self, grid: Grid, coefficients: ArrayLike, *, report: Report | None = None
+        self,
+        grid: Grid,
+        coefficients: ArrayLike,
+        *,
+        report: Report | None = None,
+        outputs: Mapping[str, Sequence[int]] | None = None,
     ) -> None:
         if not isinstance(grid, Grid):
             raise TypeError(f"grid must be a nestgrid.Grid, not {grid!r}")
         self._grid, self._report = grid, report or _GIVEN
-        self._coefficients = frozen(grid._data("coefficients", coefficients))
-        self._anchored = (
-            self._coefficients if grid._start < 0 else grid._anchored(self._coefficients)
-        )
-        self._evaluation = Evaluation(grid.domain, *trim(grid._index, self._anchored))
+        self._index, self._start = layout(grid)
+        self._coefficients = frozen(checked(grid, "coefficients", coefficients))
+        self._anchored = self._coefficients if self._start < 0 else anchored(grid, coefficients)
+        shape = self._coefficients.shape[1:]
+        self._outputs = Outputs.of(outputs, shape) if outputs else Outputs(shape)
+        self._evaluation = Evaluation(*trim(self._index, self._anchored))
 
     @property
     def grid(self) -> Grid:
@@ -61,6 +91,31 @@ class Surrogate:
     def report(self) -> Report:
         """What the surrogate cost, and why its fit stopped."""
         return self._report
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """The names of the outputs, if they have any. `self[name]` is the surrogate of one."""
+        return self._outputs.names
+
+    def __getitem__(self, name: str) -> Surrogate:
+        if not self._outputs.named or name not in self._outputs.named:
+            raise KeyError(f"no output is named {name!r}; the names are {list(self.outputs)}")
+        columns, shape, report = (
+            self._outputs.columns(name),
+            self._outputs.named[name],
+            self._report,
+        )
+        if report.output_errors is not None:
+            errors = np.ravel(report.errors)[columns].reshape(shape)
+            largest = float(errors.max())
+            target = report.target if largest == report.error_estimate else math.nan
+            report = dataclasses.replace(
+                report, output_errors=errors.tolist(), error_estimate=largest, target=target
+            )
+        data = self._coefficients.reshape(self._grid.size, -1)[:, columns]
+        return Surrogate(self._grid, data.reshape(-1, *shape), report=report, outputs={name: shape})
+
+    __iter__ = None
 
     @property
     def nonzero(self) -> int:
@@ -81,21 +136,26 @@ class Surrogate:
 
     def prune(self, eta: float, norm: float = 2) -> Surrogate:
         """Set to 0 each coefficient whose term has a norm below `eta`: step 5 of Algorithm 3."""
-        grid = self._grid
-        anchor, table = grid.basis._norms(norm_order(norm))
+        grid, space, column = self._grid, self._index.space, NORM[norm_order(norm)]
         # From level 0, an inactive direction holds the anchor's scaling function, not 1.
-        inactive = anchor if grid._start == 0 else 1.0
-        norms = grid._index.products(table / inactive) * inactive**grid.domain.d
+        inactive = np.array([h.root[column] if self._start == 0 else 1 for h in space.hierarchies])
+        norms = self._index.products(space.table(column) / inactive[:, None, None])
+        norms *= inactive[space.shapes[:, -1]].prod()
         small = tolerance("eta", eta) > (np.abs(self._coefficients).T * norms).T
-        return Surrogate(grid, np.where(small, 0.0, self._coefficients), report=self._report)
+        return Surrogate(
+            grid,
+            np.where(small, 0.0, self._coefficients),
+            report=self._report,
+            outputs=self._outputs.named,
+        )
 
     def integral(self) -> Floats:
         """The integral over the ranges, and against the density of each distribution."""
-        return self.mean() * self._grid.domain._volume()
+        return self.mean() * volume(self._grid.domain)
 
     def mean(self) -> Floats:
         """The exact mean of each output."""
-        weights = self._grid._index.products(self._grid.basis._integrals())
+        weights = self._index.products(self._index.space.table(INTEGRAL))
         mean: Floats = self._anchored[0] + np.einsum("i,i...", weights[1:], self._anchored[1:])
         return mean
 
@@ -111,11 +171,11 @@ class Surrogate:
 
     def covariance(self) -> Floats:
         """The exact covariance between outputs: their shape, twice."""
-        return statistics.covariance(self._grid._index, self._anchored)
+        return statistics.covariance(self._index, self._anchored)
 
     def sobol(self) -> Sobol:
         """The exact Sobol indices: first order, total, and of any group."""
-        return Sobol(self._grid._index, self._spread.shares, self._grid.domain.names)
+        return Sobol(self._index, self._spread.shares, self._grid.domain.names)
 
     def sample(self, n: int, *, seed: int | np.random.Generator | None = 0) -> Floats:
         """The outputs at n random inputs."""
@@ -124,7 +184,7 @@ class Surrogate:
         random, out = np.random.default_rng(seed), np.empty((n, *self._anchored.shape[1:]))
         for piece in np.array_split(out, 1 + n * domain.d // 2**22):
             piece[...] = self._evaluation.in_box(
-                domain._unit_to_box(random.random((len(piece), domain.d)))
+                self._index.space.unit_to_box(random.random((len(piece), domain.d)))
             )
         return out
 
@@ -150,50 +210,70 @@ class Surrogate:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one file, atomically, that `load` reads without running code from it."""
-        grid = self._grid
+        files.write(path, to_bytes(self))
+
+    def to_c(self, path: str | os.PathLike[str], name: str = "surrogate") -> None:
+        """Write one C99 file that needs only libm, allocates nothing and is safe in threads.
+
+        It defines ``int NAME(const double *x, double *y)`` and ``NAME_gradient``, which return 0
+        unless x is outside the domain.
+        """
+        from .export import c_source
+
         files.write(
-            path, self._state() | {"domain": grid.domain.describe(), "basis": grid.basis.describe()}
+            path, c_source(*trim(self._index, self._anchored), self._outputs, name).encode()
         )
 
     @cached_property
     def _spread(self) -> Spread:
-        return Spread(self._grid._index, self._anchored)
-
-    def _state(self) -> dict[str, Any]:
-        report = None if self._report is _GIVEN else dataclasses.asdict(self._report)
-        return self._grid._state() | {"coefficients": self._coefficients, "report": report}
+        return Spread(self._index, self._anchored)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return restore_surrogate, (self._state(),)
+        return restore_surrogate, (_state(self),)
 
     def __repr__(self) -> str:
         shape = self._coefficients.shape[1:]
         return f"<Surrogate{f' with outputs {shape}' if shape else ''} on {repr(self._grid)[1:]}"
 
 
+def _state(s: Surrogate) -> dict[str, Any]:
+    report = None if s.report is _GIVEN else dataclasses.asdict(s.report)
+    own = {"coefficients": s.coefficients, "report": report, "outputs": s._outputs.named}
+    return grid_state(s.grid) | own
+
+
 def restore_surrogate(state: Mapping[str, Any]) -> Surrogate:
     """Rebuild a stored surrogate. Pickles name this function, so it stays where it is."""
-    report = state["report"]
-    if report is not None:
-        report = Report(
-            int(report["runs"]),
-            bool(report["converged"]),
-            str(report["reason"]),
-            float(report["error_estimate"]),
-            tuple((int(runs), float(error)) for runs, error in report["history"]),
-        )
-    return Surrogate(restore_grid(state), state["coefficients"], report=report)
+    report = None if state["report"] is None else report_from(state["report"])
+    return Surrogate(
+        restore_grid(state), state["coefficients"], report=report, outputs=state.get("outputs")
+    )
+
+
+def to_bytes(s: Surrogate) -> bytes:
+    """The content of a surrogate's file."""
+    return files.pack(
+        _state(s) | {"domain": s.grid.domain.describe(), "basis": s.grid.basis.describe()}
+    )
+
+
+def from_bytes(content: bytes) -> Surrogate:
+    """Undo `to_bytes`. Raises ValueError unless the content is whole."""
+    try:
+        state = files.unpack(content)
+        state["domain"] = Domain.from_description(state["domain"])
+        state["basis"] = Basis.from_description(state["basis"])
+        return restore_surrogate(state)
+    except KeyError as error:
+        raise ValueError(f"it is not a whole surrogate file ({error})") from None
+    except (TypeError, AttributeError, OverflowError) as error:
+        raise ValueError(error) from None
 
 
 def load(path: str | os.PathLike[str]) -> Surrogate:
     """Read a surrogate written by `Surrogate.save`. A damaged file raises ValueError."""
-    try:
-        state = files.read(path)
-        state["domain"] = Domain.from_description(state["domain"])
-        state["basis"] = Basis.from_description(state["basis"])
-        return restore_surrogate(state)
-    except (ValueError, TypeError, KeyError, AttributeError, OverflowError) as error:
-        cause = (
-            f"it is not a whole surrogate file ({error})" if isinstance(error, KeyError) else error
-        )
-        raise ValueError(f"cannot load {os.fspath(path)}: {cause}") from None
+    with open(path, "rb") as file:
+        try:
+            return from_bytes(file.read())
+        except ValueError as error:
+            raise ValueError(f"cannot load {os.fspath(path)}: {error}") from None

@@ -6,9 +6,9 @@ import pytest
 from gen.derive import derive
 from gen.naming import command
 from gen.points import parse_points
-from gen.render import render
+from gen.render import render, render_shared
 from gen.selftest import self_test
-from nestgrid.kernels import BUNDLED, lagrange_p3
+from nestgrid.kernels import BUNDLED, SHARED, lagrange_p3
 
 
 def exact(name):
@@ -22,6 +22,12 @@ def test_a_bundled_source_is_what_the_generator_emits(name):
     basis = exact(name)
     committed = Path(__file__).parents[2] / "generated" / f"{name}.pyx"
     assert committed.read_text() == render(basis, command(basis)), f"run {command(basis)}"
+
+
+@pytest.mark.parametrize("name", SHARED)
+def test_a_shared_source_is_what_the_templates_give(name):
+    committed = Path(__file__).parents[2] / "generated" / f"{name}.pyx"
+    assert committed.read_text() == render_shared(name), "run python -m gen.shared"
 
 
 @pytest.mark.parametrize("broken", ["to_values", "to_coefficients", "evaluate", "integrate"])

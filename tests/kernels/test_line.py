@@ -10,7 +10,7 @@ from nestgrid.kernels import hermite_p1_m1, lagrange_p2
 
 @pytest.mark.parametrize("name", ALL)
 def test_polynomials_and_all_their_derivatives_are_reproduced(name):
-    k, rng = ng.basis(**ALL[name])._kernel, np.random.default_rng(1)
+    k, rng = ng.basis(**ALL[name]).wavelets.kernel, np.random.default_rng(1)
     p = np.polynomial.Polynomial(rng.normal(size=k.K + 1))
     x, order = k.nodes(2)
     values = np.array([p.deriv(n)(t) for t, n in zip(x, order, strict=True)])

@@ -51,8 +51,10 @@ def test_a_tighter_tolerance_or_larger_budget_reuses_every_run(path, reference, 
     spy = Spy()
     ng.fit(spy, DOMAIN, store=path, **first)
     assert 0 < len(spy.rows) < reference.report.runs
-    assert identical(ng.fit(spy, DOMAIN, tol=1e-7, store=path), reference)
-    assert len(spy.rows) == len(set(spy.rows)) == reference.report.runs
+    s = ng.fit(spy, DOMAIN, tol=1e-7, store=path)
+    assert s.report.converged
+    assert len(spy.rows) == len(set(spy.rows)) == s.report.runs <= 1.1 * reference.report.runs
+    assert "max_runs" in first or identical(s, reference)
 
 
 def test_a_finer_grid_reuses_a_coarser_one(path):
@@ -104,7 +106,8 @@ def test_other_files_are_left_alone(path, tmp_path):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        ("PRAGMA user_version = 2", "format version 2"),
+        ("PRAGMA user_version = 3", "format version 3"),
+        ("DELETE FROM progress WHERE key = 'node'", "damaged"),
         ("UPDATE runs SET value = x'00' WHERE id = 3", "value of run 3"),
         ("UPDATE runs SET value = x'000000000000f87f' WHERE id = 3", "not finite"),
         ("DELETE FROM meta WHERE key = 'domain'", "no domain"),

@@ -70,7 +70,7 @@ def test_threads_share_a_study(study, reference):
         ([2, 3], [1], "one row per id"),
         ([2, 3], [[1, 2], [3, 4]], r"shape \(2,\), but the study's have shape \(\)"),
         ([2, 3], [1j, 2], "complex"),
-        ([2, 3], ["1", "2"], "instead of real numbers"),
+        ([2, 3], ["1", "2"], "must hold real numbers"),
         ([2.5], [1], "whole numbers"),
         ([True], [1], "whole numbers"),
     ],
@@ -142,8 +142,8 @@ def test_an_interrupt_inside_the_engine_leaves_the_study_whole(reference):
         def __getattr__(self, name):
             return getattr(engine, name)
 
-        def advance(self, values):
-            engine.advance(values)
+        def advance(self, *results):
+            engine.advance(*results)
             raise KeyboardInterrupt
 
     study._rounds.plan = Torn()

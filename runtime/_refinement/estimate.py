@@ -1,0 +1,101 @@
+"""How large the error is: what the checks measure, and what the surpluses forecast."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._bases import Floats
+from .._surrogates import Spread
+from .checks import Checks, rms, rms_bound
+from .forecast import Forecast
+from .growth import Growth
+
+Mask = NDArray[np.bool_]
+
+LEAST_CHECKS = 8
+"""Fewer say too little about the error."""
+_ROUNDINGS = 100
+"""An error of up to this many roundings of the model's values may be nothing else."""
+_OVERRULED = 10
+"""A polynomial's error is global, so it cannot be this many times what the checks show."""
+
+
+class Estimate(NamedTuple):
+    """The errors after a round. Arrays have one entry per output."""
+
+    error: Floats
+    measured: Floats
+    """The error at the checks alone."""
+    target: Floats
+    rounding: Floats
+    unit: Floats
+    """What makes outputs comparable. It is infinite for those that need no more runs."""
+    ahead: float
+    """The forecast error, in units."""
+    capped: float
+    """The part of it that lies beyond the level caps."""
+    flat: bool
+    """Whether every run gave the same values."""
+    forecast: Forecast
+
+    @property
+    def failing(self) -> Mask:
+        return self.error > self.target
+
+
+def estimate(growth: Growth, checks: Checks, tol: Floats, rtol: Floats, settled: Mask) -> Estimate:
+    """Judge the interpolant. The `settled` outputs have no say in the forecast."""
+    rows = checks.answered()
+    measured = rms_bound(checks.residuals[rows])
+    values = checks.values()[rows] if len(rows) else growth.coefficients[:1]
+    precision = np.finfo(float).eps * rms(values)
+    rounding = _ROUNDINGS * precision
+
+    # Only the ratios of the tolerances steer, so a tighter one continues the same runs.
+    common = rtol.max() or tol.max() or 1
+    unit, target = np.where(tol > 0, tol / common, 1), tol
+    if rtol.any():
+        spread = np.maximum(Spread(growth.index, growth.coefficients).std, measured)
+        # An output that is constant but for rounding has no spread for an error to be relative to.
+        spread[spread <= rounding / 10] = np.inf
+        relative = np.maximum(spread * np.where(rtol > 0, rtol / common, 1), tol / common)
+        unit = np.where(rtol > 0, relative, unit)
+        target = np.where(rtol > 0, relative * common, tol)
+    unit[settled] = np.inf
+
+    norms = growth.norms(2.0, 2 * precision)
+    norms[0] = 0
+    varying, norms = norms.any(axis=0), (norms / unit).max(axis=1)
+    scale = float(norms.max())
+    forecast = Forecast(growth.tree, norms / (scale or 1), growth.caps, growth.space.complete)
+    ahead, capped = scale * math.hypot(forecast.open, forecast.capped), scale * forecast.capped
+    expected = ahead * np.where(varying & (unit < np.inf), unit, 0)
+    if growth.space.chains.all() and len(rows) >= LEAST_CHECKS:
+        expected = np.minimum(expected, _OVERRULED * measured)
+    flat = not varying.any() and bool((measured <= rounding).all())
+    error = np.maximum(measured, expected)
+    return Estimate(error, measured, target, rounding, unit, ahead, capped, flat, forecast)
+
+
+class History:
+    """A row for each round: its runs, its elements, and the estimated error of each output."""
+
+    def __init__(self) -> None:
+        self.rows: Floats = np.empty((0, 0))
+
+    def add(self, runs: int, elements: int, error: Floats) -> None:
+        """A round that took no runs replaces the one before."""
+        row = np.r_[runs, elements, error]
+        self.rows = (
+            np.vstack([self.rows[self.rows[:, 0] < runs], row]) if self.rows.size else row[None]
+        )
+
+    def stagnant(self, factor: float, share: float) -> Mask:
+        """Which outputs' errors did not fall to this share while the runs grew by the factor."""
+        runs, errors = self.rows[:, 0], self.rows[:, 2:]
+        n = int((runs * factor <= runs[-1]).sum())
+        return np.asarray(errors[n:].min(axis=0) >= (share * errors[n - 1] if n else np.inf))

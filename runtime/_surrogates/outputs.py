@@ -1,0 +1,62 @@
+"""The shape of a model's result, and the names of its parts."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._bases import whole
+
+Shape = tuple[int, ...]
+
+
+class Outputs(NamedTuple):
+    """Named outputs lie side by side in one flat row, each in C order."""
+
+    shape: Shape
+    named: dict[str, Shape] | None = None
+
+    @staticmethod
+    def of(named: Mapping[str, Sequence[int]], shape: Shape | None = None) -> Outputs:
+        """The outputs with these names and shapes. A single name keeps its own shape."""
+        parts = {
+            str(name): tuple(whole(f"the shape of {name!r}", n, 0, 2**62) for n in part)
+            for name, part in named.items()
+        }
+        size = sum(map(math.prod, parts.values()))
+        if shape is None:
+            shape = next(iter(parts.values())) if len(parts) == 1 else (size,)
+        if math.prod(shape) != size:
+            raise ValueError(f"the outputs {parts} do not fill results of shape {shape}")
+        return Outputs(shape, parts)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self.named or ())
+
+    def columns(self, name: str, asker: str = "the key") -> slice:
+        """Where an output lies in the flat row."""
+        start = 0
+        for own, shape in (self.named or {}).items():
+            if own == name:
+                return slice(start, start + math.prod(shape))
+            start += math.prod(shape)
+        known = f"the names are {', '.join(self.names)}"
+        unnamed = "the outputs have no names; let the model return a mapping"
+        raise ValueError(
+            f"{asker} names the output {name!r}, but {known if self.named else unnamed}"
+        )
+
+    def labels(self) -> list[str]:
+        """A name for each number of the flat row, such as force and curve[3]."""
+        return [
+            name + (str(list(index)) if index else "")
+            for name, shape in (self.named or {"output": self.shape}).items()
+            for index in np.ndindex(shape)
+        ]
+
+    def __str__(self) -> str:
+        return f"the names and shapes {self.named}" if self.named else f"shape {self.shape}"
