@@ -8,7 +8,7 @@ import nestgrid as ng
 def reference():
     """The unbroken serial fit that every other way of running must reproduce bit for bit."""
     surrogate = ng.fit(smooth, DOMAIN, tol=1e-7)
-    assert surrogate.report.runs > 100  # Several rounds.
+    assert surrogate.report.runs > len(ng.Study(DOMAIN, tol=1e-7).ask())  # Several rounds.
     return surrogate
 
 

@@ -58,11 +58,11 @@ def logged_rows(path):
 
 
 class KillsItsProcessOnce(Logged):
-    """Sends SIGKILL to the first worker that finds 50 runs in the log."""
+    """Sends SIGKILL to the first worker that finds 20 runs in the log."""
 
     def __call__(self, x):
         values = super().__call__(x)
-        if os.path.getsize(self.path) >= 50 * 16:
+        if os.path.getsize(self.path) >= 20 * 16:
             try:
                 open(f"{self.path}.killed", "x").close()
             except FileExistsError:

@@ -131,7 +131,7 @@ def test_ctrl_c_waits_for_the_running_calls(path, reference):
     once = threading.Lock()
 
     def interrupt(x):
-        if len(spy.rows) > 40 and once.acquire(blocking=False):
+        if len(spy.rows) > reference.report.runs // 3 and once.acquire(blocking=False):
             signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
             time.sleep(0.2)
         time.sleep(0.01)

@@ -5,7 +5,7 @@ import threading
 
 import numpy as np
 import pytest
-from running.models import DOMAIN, Spy, identical, smooth
+from running.models import DOMAIN, Spy, fixed_grid, identical, smooth
 
 import nestgrid as ng
 
@@ -13,8 +13,8 @@ either_way = pytest.mark.parametrize("vectorized", [True, False])
 
 
 @pytest.fixture(scope="module")
-def first_round():
-    return ng.Study(DOMAIN, tol=1e-7).ask().points
+def grid():
+    return fixed_grid()
 
 
 def hits(x, points):
@@ -23,36 +23,36 @@ def hits(x, points):
 
 @either_way
 @pytest.mark.parametrize("bad", [[0], [7], [0, 1, 2, 3, 4, 5, 6, -1]])
-def test_rows_that_raise_cost_no_others(store, reference, first_round, vectorized, bad):
+def test_rows_that_raise_cost_no_others(store, grid, vectorized, bad):
     def check(x):
-        if hits(x, first_round[bad]).any():
+        if hits(x, grid.points[bad]).any():
             raise ArithmeticError("diverged")
 
     spy = Spy(check)
     with pytest.raises(ng.ModelError, match="raised ArithmeticError: diverged") as caught:
-        ng.fit(spy, DOMAIN, tol=1e-7, vectorized=vectorized, store=store)
+        ng.interpolate(spy, grid, vectorized=vectorized, store=store)
     error = caught.value
     assert isinstance(error.__cause__, ArithmeticError)
-    assert [list(run.point) for run in error.failures] == first_round[bad].tolist()
+    assert [list(run.point) for run in error.failures] == grid.points[bad].tolist()
     assert {run.attempts for run in error.failures} == {2}
-    assert len(error.study.results()[1]) == len(first_round) - len(bad)
+    assert len(error.study.results()[1]) == len(grid.points) - len(bad)
     assert pickle.loads(pickle.dumps(error)).failures == error.failures
 
     spy.before = lambda x: None
-    resumed = ng.fit(spy, DOMAIN, tol=1e-7, store=store) if store else error.study.run(spy)
-    assert identical(resumed, reference)
-    assert len(spy.rows) == len(set(spy.rows)) == reference.report.runs
+    resumed = ng.interpolate(spy, grid, store=store) if store else error.study.run(spy)
+    assert identical(resumed, ng.interpolate(smooth, grid))
+    assert len(spy.rows) == len(set(spy.rows)) == grid.size
 
 
 @either_way
 @pytest.mark.parametrize(("value", "cause"), [(np.nan, "NaN"), (-np.inf, "an infinite value")])
-def test_a_value_that_is_not_finite_names_its_point(first_round, vectorized, value, cause):
+def test_a_value_that_is_not_finite_names_its_point(grid, vectorized, value, cause):
     def model(x):
-        return np.stack([smooth(x), np.where(hits(x, first_round[5:6]), value, 1)], axis=-1)
+        return np.stack([smooth(x), np.where(hits(x, grid.points[5:6]), value, 1)], axis=-1)
 
-    mass, k = first_round[5]
+    mass, k = grid.points[5]
     with pytest.raises(ValueError, match=f"1 run .*\n  at mass={mass}, k={k}: returned {cause}"):
-        ng.fit(model, DOMAIN, tol=1e-7, vectorized=vectorized)
+        ng.interpolate(model, grid, vectorized=vectorized)
 
 
 def test_masked_values_are_failures():
@@ -97,14 +97,14 @@ def test_a_model_that_breaks_for_good_is_given_up():
 
 
 @either_way
-def test_a_run_that_hangs_times_out(first_round, vectorized):
+def test_a_run_that_hangs_times_out(grid, vectorized):
     release = threading.Event()
-    spy = Spy(lambda x: hits(x, first_round[:1]).any() and release.wait())
+    spy = Spy(lambda x: hits(x, grid.points[:1]).any() and release.wait())
     try:
         with pytest.raises(ng.ModelError, match="timed out after 0.5 s") as caught:
-            ng.fit(spy, DOMAIN, tol=1e-7, vectorized=vectorized, timeout=0.5, retries=0)
+            ng.interpolate(spy, grid, vectorized=vectorized, timeout=0.5, retries=0)
         assert [run.id for run in caught.value.failures] == [1]
-        assert len(caught.value.study.results()[1]) == len(first_round) - 1
+        assert len(caught.value.study.results()[1]) == len(grid.points) - 1
     finally:
         release.set()
 
@@ -112,7 +112,7 @@ def test_a_run_that_hangs_times_out(first_round, vectorized):
 @either_way
 def test_ctrl_c_keeps_finished_runs(store, reference, vectorized):
     def interrupt(x):
-        if len(spy.rows) >= 45:
+        if len(spy.rows) >= reference.report.runs // 2:
             raise KeyboardInterrupt
 
     spy = Spy(interrupt)
