@@ -1,5 +1,6 @@
 #!/bin/sh
-# From a stand-alone program to Sobol indices, with the command line alone.
+# Which parts of a filter decide its cut-off frequency and its gain? ngspice simulates it, with
+# resistors that scatter by 1% and capacitors by 5%. Needs ngspice and SciPy.
 # Usage: study.sh [FOLDER]    The files go to FOLDER, by default a temporary one.
 set -eu
 here=$(cd "$(dirname "$0")" && pwd)
@@ -9,9 +10,11 @@ cd "$folder"
 
 # With the store in place, a second call continues where the first one stopped.
 [ -e study.sqlite ] ||
-    nestgrid init --input mass=0.5:1.2 --input k=1:4 --output period speed --tol 1e-4
-nestgrid run --jobs 2 --timeout 60 -- "$here/oscillator" {mass} {k}
+    nestgrid init --output fc gain --rtol 1e-2 --max-runs 250 --input \
+        'R1=norm(10e3, 100)' 'R2=norm(10e3, 100)' 'Rg=norm(10e3, 100)' 'Rf=norm(5.6e3, 56)' \
+        'C1=lognorm(s=0.05, scale=10e-9)' 'C2=lognorm(s=0.05, scale=10e-9)'
+nestgrid run --jobs 2 --timeout 60 --template "$here/filter.cir" -- ngspice -b filter.cir
 nestgrid stats
-nestgrid eval mass=1 k=2
+nestgrid eval R1=10e3 R2=10e3 Rg=10e3 Rf=5.6e3 C1=10e-9 C2=10e-9
 nestgrid export surrogate.npz
 echo "The study and its surrogate are in $folder"

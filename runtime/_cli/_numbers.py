@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterable
+from decimal import Decimal
 
 # Fortran writes 1.0D-3, and drops the letter from a long exponent: 1.0-100.
 _PLAIN = re.compile(
@@ -51,6 +52,15 @@ def parse(text: str, decimal: str | None) -> float:
     if value is None:
         raise ValueError("is not a number")
     return value
+
+
+def digits_written(text: str, value: float) -> tuple[int, int]:
+    """The count of significant digits in a cell that holds `value`, and the last one's power."""
+    digits = re.sub(r"\D", "", re.split(r"[edq]|(?<=\d)[+-]", _bare(text), flags=re.I)[0])
+    if not value:
+        return 0, 1 - len(digits)
+    count = len(digits.lstrip("0"))
+    return count, Decimal(repr(value)).adjusted() + 1 - count
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import json
 import math
+import re
 import sys
 from collections.abc import Iterable, Sequence
 from contextlib import nullcontext
@@ -44,11 +45,17 @@ def write_json(value: Any, path: str | None = None) -> None:
 
 
 def write_csv(header: Sequence[str], rows: Iterable[Sequence[Any]], path: str | None) -> None:
-    """Write UTF-8 CSV. Floats keep every digit, and no name is a formula to a spreadsheet."""
+    """Write UTF-8 CSV. Floats keep every digit, and no text is a formula to a spreadsheet."""
     with _opened(path) as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(f"'{name}" if name.startswith(FORMULA_STARTS) else name for name in header)
-        writer.writerows(rows)
+        writer.writerows(map(_inert, row) for row in rows)
+
+
+def _inert(cell: Any) -> Any:
+    """Text that a spreadsheet would run gets a leading apostrophe. A signed number is safe."""
+    risky = isinstance(cell, str) and cell.startswith(FORMULA_STARTS)
+    return f"'{cell}" if risky and not re.fullmatch(r"[-+][\d.,]*([eE][-+]?\d+)?", cell) else cell
 
 
 def _opened(path: str | None) -> Any:

@@ -12,9 +12,10 @@ from argparse import (
     RawDescriptionHelpFormatter,
 )
 from collections.abc import Callable
+from os.path import expanduser
 from typing import Any
 
-from . import _exchange, _results, _setup, _status
+from . import _ask, _results, _run, _setup, _status, _tell
 
 OVERVIEW = """\
 Fit a sparse-grid surrogate to a simulator, and get its statistics. For example:
@@ -42,19 +43,25 @@ TELL = """\
 A file needs the column 'id' and one column for each output. A row with empty outputs stays
 pending; NaN or 'failed' records a failure. A file with any mistake changes nothing."""
 RUN = """\
-Each {NAME} is replaced by that input's value. There is no shell. The program must exit with
-status 0, and end its output with a line of numbers, one for each output, or print
-'NAME = NUMBER' for each. Repeating the command continues an interrupted study, and takes over
-pending and failed runs. Example:
+Each {NAME}, or {NAME:12.5e} with a format, in the arguments and in the template is replaced by
+that input's value. There is no shell. The program must exit with status 0, and print
+'NAME = NUMBER' for each output, or end with a line of numbers, one for each. Repeating the
+command continues an interrupted study, and takes over pending and failed runs.
 
-  nestgrid run --jobs 4 --timeout 600 -- ./simulator {mass} --stiffness={k}"""
+With --template, --results or --keep, each run has a folder of its own, in study-runs beside the
+store study.sqlite. Those of failed runs are kept, and 'nestgrid status' names them. Examples:
+
+  nestgrid run --jobs 4 --timeout 600 -- ./simulator {mass} --stiffness={k}
+  nestgrid run --jobs 4 --template deck.in --results out.txt -- solver deck.in"""
+# A shell leaves the ~ in --store=~/study.sqlite as it is.
+FILE: dict[str, Any] = {"metavar": "FILE", "type": expanduser}
 
 
 def build_parser() -> ArgumentParser:
     style: dict[str, Any] = {"formatter_class": RawDescriptionHelpFormatter, "allow_abbrev": False}
     parser = ArgumentParser("nestgrid", description=OVERVIEW, epilog=EXIT_CODES, **style)
     store_help = "the file that holds the study (default: study.sqlite)"
-    parser.add_argument("-s", "--store", default="study.sqlite", metavar="FILE", help=store_help)
+    parser.add_argument("-s", "--store", default="study.sqlite", **FILE, help=store_help)
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
     def command(
@@ -63,7 +70,7 @@ def build_parser() -> ArgumentParser:
         description = f"{summary[0].upper()}{summary[1:]}.\n\n{details}"
         sub = commands.add_parser(name, help=summary, description=description, **style)
         sub.set_defaults(action=action)
-        sub.add_argument("-s", "--store", default=SUPPRESS, metavar="FILE", help=store_help)
+        sub.add_argument("-s", "--store", default=SUPPRESS, **FILE, help=store_help)
         if name not in ("plot", "export"):
             sub.add_argument("--json", action="store_true", help="print the result as JSON")
         return sub.add_argument
@@ -74,7 +81,8 @@ def build_parser() -> ArgumentParser:
         dest="inputs",
         required=True,
         **_many("NAME=RANGE"),
-        help="a range, mass=0.5:1.2, or a SciPy distribution, 'k=norm(loc=2, scale=0.1)'",
+        help="a range, mass=0.5:1.2, a SciPy distribution, 'k=norm(loc=2, scale=0.1)', "
+        "a fixed number, g=9.81, or a choice of values, 'blades=choice(2,3,5)'",
     )
     add("--output", dest="outputs", **_many("NAME"), help="an output's name (default: y)")
     _add_options(add)
@@ -84,22 +92,30 @@ def build_parser() -> ArgumentParser:
 
     _add_options(command("set", _setup.set_options, "change the tolerance or the budget"))
 
-    add = command("ask", _exchange.ask, "write the next points to run as CSV", ASK)
+    add = command("ask", _ask.ask, "write the next points to run as CSV", ASK)
     add("-n", type=_whole(1), help="at most this many (default: all of the round)")
-    add("-o", "--out", metavar="FILE", help="write to this file (default: standard output)")
+    add("-o", "--out", **FILE, help="write to this file (default: standard output)")
     again: dict[str, Any] = {"dest": "again", "action": "store_const"}
     add("--pending", const="pending", **again, help="list the pending runs again instead")
     add("--failed", const="failed", **again, help="hand out the failed runs again instead")
 
-    add = command("tell", _exchange.tell, "record results from CSV", TELL)
-    add("files", nargs="+", metavar="FILE", help="a CSV file, or - for standard input")
+    add = command("tell", _tell.tell, "record results from CSV", TELL)
+    add("files", nargs="+", **FILE, help="a CSV file, or - for standard input")
     add("--replace", action="store_true", help="correct stored results that differ")
     _add_csv_options(add)
 
-    add = command("run", _exchange.run, "run a program until the study is finished", RUN)
+    add = command("run", _run.run, "run a program until the study is finished", RUN)
     add("-j", "--jobs", type=_whole(1), default=1, metavar="N", help="runs at once (default: 1)")
     add("--timeout", type=_positive, metavar="SECONDS", help="the time limit of one run")
     add("--retries", type=_whole(0), default=1, metavar="N", help="after a failure (default: 1)")
+    add(
+        "--template",
+        type=expanduser,
+        metavar="PATH",
+        help="a file or folder to fill in for each run",
+    )
+    add("--results", metavar="FILE", help="read the outputs from this file in the run's folder")
+    add("--keep", action="store_true", help="keep the folders of all runs, not only of failed ones")
     add("command", nargs=REMAINDER, metavar="-- PROGRAM ...", help="the program and its arguments")
 
     add = command("status", _status.status, "show the progress, and failed runs with their causes")
@@ -114,7 +130,7 @@ def build_parser() -> ArgumentParser:
         metavar="POINT",
         help="NAME=VALUE for each input, or a CSV file with a column each (- is standard input)",
     )
-    add("-o", "--out", metavar="FILE", help="write to this file (default: standard output)")
+    add("-o", "--out", **FILE, help="write to this file (default: standard output)")
     add(
         "--outside",
         choices=["raise", "clip", "nan"],
@@ -125,13 +141,13 @@ def build_parser() -> ArgumentParser:
 
     add = command("plot", _results.plot, "draw a figure")
     add("kind", choices=["sobol", "section", "convergence", "points"])
-    add("-o", "--out", metavar="FILE", help="a .png, .pdf or .svg file (default: KIND.png)")
+    add("-o", "--out", **FILE, help="a .png, .pdf or .svg file (default: KIND.png)")
     add("--output", metavar="NAME", help="the output to show (default: the first)")
     add("--input", dest="inputs", **_many("NAME"), help="a section's one or two inputs")
     add("--at", default=[], **_many("NAME=VALUE"), help="where a section holds the other inputs")
 
     add = command("export", _results.export, "save the surrogate, or the finished runs")
-    add("file", metavar="FILE", help="the runs if .csv or -, else the surrogate for nestgrid.load")
+    add("file", **FILE, help="the runs if .csv or -, else the surrogate for nestgrid.load")
     return parser
 
 
@@ -140,12 +156,25 @@ def _add_options(add: Callable[..., Any]) -> None:
         add(name, default=SUPPRESS, help=text, **settings)
 
     option("--tol", "the RMS error to reach, or none", type=_or_none(_positive))
-    option("--rtol", "the same, relative to each output's size", type=_or_none(_positive))
+    option(
+        "--rtol", "the same, relative to each output's standard deviation", type=_or_none(_positive)
+    )
     option("--max-runs", "the budget of runs, or none", type=_or_none(_whole(1)), metavar="N")
     option("--max-level", "the deepest level (default: 30)", type=_whole(0), metavar="N")
     option("--strategy", "how to refine (default: auto)", choices=["auto", "threshold"])
     option("--norm", "the norm of the criterion: 1, 2 or inf (default: 2)", type=float)
     option("--seed", "chooses the check points (default: 0)", type=_whole(0))
+    option(
+        "--checks",
+        "the least number of random checks before the study counts as converged",
+        type=_whole(0),
+        metavar="N",
+    )
+    option(
+        "--on-failure",
+        "stop at runs that fail, or go on around them (default: raise)",
+        choices=["raise", "skip"],
+    )
 
 
 def _add_csv_options(add: Callable[..., Any]) -> None:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+import re
 from argparse import Namespace
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from .._bases import Floats
 from ._numbers import parse_plain
 from ._output import Exit, note, write_csv, write_json
 from ._project import Project
-from ._table import read_table
+from ._table import Table, read_table
 
 
 def stats(arguments: Namespace) -> int:
@@ -48,14 +50,20 @@ def stats(arguments: Namespace) -> int:
 def evaluate(arguments: Namespace) -> int:
     project = Project(arguments.store)
     project.protect(arguments.out)
-    x = _points(project, arguments)
+    x, table = _points(project, arguments)
     surrogate = project.surrogate()
     try:
         values = surrogate(x, outside=arguments.outside)
     except ValueError as error:
-        raise ValueError(str(error).replace("outside=", "--outside ")) from None
+        problem = re.sub(r"outside='(\w+)'", r"--outside \1", str(error))
+        if table and (cell := re.match(r"x\[(\d+), (\d+)\] = \S+ (.*)", problem, re.S)):
+            row, name = list(table.rows)[int(cell[1])], project.inputs[int(cell[2])]
+            raise table.error(row, name, cell[3]) from None
+        raise ValueError(problem) from None
     header = [*project.inputs, *project.outputs]
     rows = np.hstack([x, np.reshape(values, (len(x), len(project.outputs)))]).tolist()
+    if table:
+        _append_others(table, header, rows)
     if arguments.json:
         write_json([dict(zip(header, row, strict=True)) for row in rows], arguments.out)
     else:
@@ -63,7 +71,23 @@ def evaluate(arguments: Namespace) -> int:
     return Exit.OK
 
 
-def _points(project: Project, arguments: Namespace) -> Floats:
+def _append_others(table: Table, header: list[str], rows: list[list[Any]]) -> None:
+    """Add the columns of the file that are not inputs, such as labels, as the text they are."""
+    others = [table.others[row] for row in table.rows]
+    for name in others[0] if others else ():
+        cells = [entry[name] for entry in others]
+        if name.startswith("(column ") and not any(cells):
+            continue  # A delimiter at the end of each line.
+        if table.guess and not "".join([name, *cells]).isascii():
+            note(f"warning: {name!r} is read as {table.guess}; if it is not, pass --encoding")
+        while name in header:
+            name += " (given)"
+        header.append(name)
+        for row, cell in zip(rows, cells, strict=True):
+            row.append(cell)
+
+
+def _points(project: Project, arguments: Namespace) -> tuple[Floats, Table | None]:
     path = arguments.points[0]
     if len(arguments.points) == 1 and path.rpartition("=")[0] not in project.inputs:
         table = read_table(
@@ -75,11 +99,11 @@ def _points(project: Project, arguments: Namespace) -> Floats:
                 x[i, j] = table.number(row, name)
                 if not math.isfinite(x[i, j]):
                     raise table.error(row, name, "is not a finite number")
-        return x
+        return x, table
     given = _assignments(project, arguments.points)
     if missing := [name for name in project.inputs if name not in given]:
         raise ValueError(f"give a value for every input; missing: {', '.join(missing)}")
-    return np.array([[given[name] for name in project.inputs]])
+    return np.array([[given[name] for name in project.inputs]]), None
 
 
 def _assignments(project: Project, words: list[str]) -> dict[str, float]:

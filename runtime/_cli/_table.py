@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import csv
 import io
 import re
@@ -12,31 +11,40 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from . import _numbers
+from ._encoding import wide_encoding
+from ._output import note
+
+if TYPE_CHECKING:
+    from _csv import Reader
 
 DELIMITERS = ",;\t| "
 HEADER_WITHIN = 200  # lines
 # Numbers read alike in all of these, so the one that spells the columns' names is right enough.
 CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp850", "cp437"]
 CODE_PAGES += ["cp866", "mac-roman", "cp932", "gbk", "cp949", "cp950"]
-MARKED = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# A unit after a name: mass (kg), T [K], k (W/(m K)).
+_UNIT = r"(?:\((?:[^()]|\([^()]*\))*\)|\[[^\[\]]*\])"
+_TOTAL = re.compile(r"(grand )?(totals?|totale|totaal|sum|summe|somme|suma|gesamt)\W*", re.I)
 
 
 @dataclass
 class Table:
-    """The wanted columns of a file. Rows are numbered as a spreadsheet numbers them."""
+    """The wanted columns of a file. Rows are numbered as a spreadsheet numbers them.
+
+    `others` holds the rest of each row by heading. `guess` is the code page that the text was
+    taken to be in, if it had to be guessed.
+    """
 
     source: str
     delimiter: str
     decimal: str | None
     columns: dict[str, int]
     rows: dict[int, dict[str, str]] = field(default_factory=dict)
+    others: dict[int, dict[str, str]] = field(default_factory=dict)
+    guess: str | None = None
 
     def error(self, row: int, name: str, problem: str) -> ValueError:
         place = f"{self.source}, row {row}, column {self.columns[name] + 1} ({name})"
@@ -77,7 +85,7 @@ def read_table(
     data = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
     names = [*required, *optional]
     closest: tuple[int, str] = 0, ""
-    for text in _decodings(data, encoding, source):
+    for text, guess in _decodings(data, encoding, source):
         # Files that were joined have a byte-order mark inside, and DOS ends a file with Ctrl-Z.
         lines = io.StringIO(text.replace("\ufeff", "").rstrip("\x1a\0"), None).readlines()
         for start, line in enumerate(lines[:HEADER_WITHIN]):
@@ -87,8 +95,9 @@ def read_table(
                 missing = [name for name in required if name not in found]
                 if not missing:
                     place = f"{source}, row {start + 1}"
-                    table = Table(source, delimiter, decimal, _single(found, place))
+                    table = Table(source, delimiter, decimal, _single(found, place), guess=guess)
                     _fill(table, header, lines, start + 1)
+                    _drop_units(table)
                     return table
                 if len(found) > closest[0]:
                     shown = ", ".join(filter(None, header))[:200]
@@ -99,25 +108,23 @@ def read_table(
     )
 
 
-def _decodings(data: bytes, encoding: str | None, source: str) -> Iterator[str]:
+def _decodings(data: bytes, encoding: str | None, source: str) -> Iterator[tuple[str, str | None]]:
+    """The texts that the bytes may be, each with its code page if that is a guess."""
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise ValueError(f"{source} is a workbook or an archive; save the sheet as CSV")
     if data.startswith(b"SQLite format"):
         raise ValueError(f"{source} is a store and not CSV; name a store with --store")
-    encoding = encoding or next((name for mark, name in MARKED if data.startswith(mark)), None)
-    even, odd = data[:400:2].count(0), data[1:400:2].count(0)
-    if encoding is None and abs(even - odd) > min(len(data), 400) / 8:
-        encoding = "utf-16-le" if odd > even else "utf-16-be"
+    encoding = encoding or wide_encoding(data)
     try:
-        yield data.decode(encoding or "utf-8")
+        yield data.decode(encoding or "utf-8"), None
     except (UnicodeError, LookupError) as error:
         if encoding:
             raise ValueError(f"{source} cannot be read as {encoding}: {error}") from None
-        for code_page in ("utf-8", *CODE_PAGES):
-            yield data.decode(code_page, errors="replace")
+        for code_page in (*CODE_PAGES, "utf-8"):
+            yield data.decode(code_page, errors="replace"), code_page
 
 
-def _records(lines: list[str], delimiter: str) -> Iterator[list[str]]:
+def _records(lines: list[str], delimiter: str) -> Reader:
     if delimiter == " ":
         lines = [line.replace("\t", " ").strip() for line in lines]
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
@@ -126,6 +133,10 @@ def _records(lines: list[str], delimiter: str) -> Iterator[list[str]]:
 def _header(line: str, delimiter: str) -> list[str]:
     try:
         line = re.sub(r"^\s*# *", "", line)  # NumPy's savetxt writes the header as a comment.
+        if delimiter == " ":  # A unit is part of the name before it.
+            line = re.sub(
+                rf"(?<=\S)\s+({_UNIT})(?!\S)", lambda unit: "".join(unit[1].split()), line
+            )
         return [cell.strip() for cell in next(_records([line], delimiter), [])]
     except csv.Error:
         return []
@@ -137,7 +148,18 @@ def _folded(name: str) -> str:
 
 
 def _find(header: list[str], names: Sequence[str]) -> dict[str, list[int]]:
-    """The columns of each name. Case counts only between names that differ in nothing else."""
+    """The columns of each name: those headed by it alone, or else by it and a unit."""
+    bare = _headed(header, names)
+    taken = {column for columns in bare.values() for column in columns}
+    stems = [
+        "" if i in taken else re.sub(rf"{_UNIT}$", "", cell).strip()
+        for i, cell in enumerate(header)
+    ]
+    return _headed(stems, names) | bare
+
+
+def _headed(header: list[str], names: Sequence[str]) -> dict[str, list[int]]:
+    """Case counts only between names that differ in nothing else."""
     alike: dict[str, list[str]] = {}
     for name in names:
         alike.setdefault(_folded(name), []).append(name)
@@ -162,25 +184,48 @@ def _single(found: dict[str, list[int]], place: str) -> dict[str, int]:
 
 def _fill(table: Table, header: list[str], lines: list[str], row: int) -> None:
     """Add the records after the header, which is row `row`."""
-    width = len(header)
+    width, others = len(header), {}
+    for i, name in enumerate(header):
+        if i not in table.columns.values():
+            others[name if name and name not in others else f"{name} (column {i + 1})".strip()] = i
     body = [("" if _is_comment(line, table.delimiter) else line) for line in lines[row:]]
+    records = _records(body, table.delimiter)
     try:
-        for record in _records(body, table.delimiter):
+        for record in records:
             row += 1
             cells = [cell.strip() for cell in record]
             wanted = {name: (cells[i:] or [""])[0] for name, i in table.columns.items()}
-            if not any(cells) or all(_folded(wanted[name]) == _folded(name) for name in wanted):
+            if not any(cells) or all(
+                _folded(wanted[name]) in (_folded(name), _folded(header[i]))
+                for name, i in table.columns.items()
+            ):
                 continue  # An empty row, or the header again where files were joined.
+            if _TOTAL.fullmatch(next(filter(None, cells))) and not "".join(
+                body[records.line_num :]
+            ).strip(f" \n{table.delimiter}"):
+                note(f"{table.source}, row {row} is taken for totals, and skipped")
+                break
             if _is_shifted(cells, header, table):
                 raise ValueError(
                     f"{table.source}, row {row}, column {min(len(cells), width) + 1}: the row has "
                     f"{len(cells)} cells and the header {width}. Fill each column once, and quote "
                     "any number that has a decimal comma"
                 )
+            table.others[row] = {name: (cells[i:] or [""])[0] for name, i in others.items()}
             if any(wanted.values()):
                 table.rows[row] = wanted
     except csv.Error as error:
         raise ValueError(f"{table.source}, row {row + 1}: check the quotes ({error})") from None
+
+
+def _drop_units(table: Table) -> None:
+    """Skip a first row of words such as "kg" and "1/s", with nothing like a number or a failure."""
+    row = min(table.rows, default=0)
+    cells = table.rows.get(row, {}).values()
+    if cells and not any(re.match(r"\W*\d(?![/\])])", c) or _numbers.parse_plain(c) for c in cells):
+        del table.rows[row], table.others[row]
+        shown = ", ".join(filter(None, cells))[:60]
+        note(f"{table.source}, row {row} ({shown}) is taken for units, and skipped")
 
 
 def _is_comment(line: str, delimiter: str) -> bool:

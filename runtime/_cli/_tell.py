@@ -1,123 +1,37 @@
-"""Recording a table of results: every row of it, or none."""
+"""`tell`: taking results from CSV files."""
 
 from __future__ import annotations
 
-import math
-import re
+from argparse import Namespace
 
-import numpy as np
-
-from .._studies import DONE, NEW, UNKNOWN
+from ._output import Exit, explain, note, write_json
 from ._project import ID, Project
-from ._table import Table
-
-# Spreadsheets keep 15 digits, so a result that has been through one is still the same result.
-SAME_RESULT = 1e-14
+from ._recording import record_table
+from ._table import read_table
 
 
-def record_table(project: Project, table: Table, *, replace: bool) -> dict[str, int]:
-    """Record the results and failures in a table, and count its rows by what became of them."""
-    store, outputs = project.store, project.outputs
-    filled = [row for row, cells in table.rows.items() if any(cells[name] for name in outputs)]
-    if filled and filled[0] == min(table.rows) and _holds_units(table, filled[0]):
-        del filled[0]
-    ids = np.array([_id(table, row) for row in filled], np.int64)
-    values = np.array([_results(table, row, outputs) for row in filled]).reshape(-1, len(outputs))
-    with store.transaction():
-        states = store.states(ids)
-        for row, state in zip(filled, states, strict=True):
-            if state in (UNKNOWN, NEW):
-                raise table.error(row, ID, "is not an id that 'nestgrid ask' has handed out")
-        _check_points(project, table, filled, store.batch(ids).points.tolist())
-        done = states == DONE
-        held = store.values(ids[done]).reshape(-1, len(outputs)).tolist()
-        stored = dict(zip(ids[done].tolist(), held, strict=True))
-        first: dict[int, int] = {}  # For each id, its first row with a result.
-        changed = []
-        for i in np.flatnonzero(np.isfinite(values).all(axis=1)).tolist():
-            run, row = int(ids[i]), filled[i]
-            j = first.setdefault(run, i)
-            if (k := _difference(values[i].tolist(), values[j].tolist())) is not None:
-                problem = f"is in conflict with row {filled[j]}, which has the same id"
-                raise table.error(row, outputs[k], problem)
-            if run in stored and (k := _difference(values[i].tolist(), stored[run])) is not None:
-                if not replace:
-                    problem = (
-                        f"is in conflict with the stored result {stored[run][k]!r} of id {run}"
-                    )
-                    raise table.error(row, outputs[k], f"{problem}; --replace would correct that")
-                changed += [i] * (i == j)
-        new = [i for run, i in first.items() if run not in stored]
-        failed = {int(ids[i]): i for i in np.flatnonzero(~done).tolist() if ids[i] not in first}
-        if new:
-            store.record(ids[new], values[new].reshape(-1, *project.shape))
-        store.replace(ids[changed], values[changed])
-        for i in failed.values():
-            name = outputs[np.isfinite(values[i]).argmin()]
-            store.fail(ids[i : i + 1], f"was told as {name} = {table.rows[filled[i]][name]}")
-    recorded = len(new) + len(changed)
-    return {
-        "recorded": recorded,
-        "failed": len(failed),
-        "known": len(filled) - recorded - len(failed),
-        "blank": len(table.rows) - len(filled),
-    }
-
-
-def _holds_units(table: Table, row: int) -> bool:
-    """Whether a row is words such as "kg" and "m/s", with nothing like an id or a number."""
-    cells = table.rows[row]
-    numeric = any(re.match(r"\W*\d(?!/)", cell) for cell in cells.values())
-    return not numeric and not any(map(str.isdigit, cells[ID]))
-
-
-def _id(table: Table, row: int) -> int:
-    if not table.rows[row][ID]:
-        raise table.error(row, ID, "is empty, but the row has a result")
-    number = table.number(row, ID)
-    if not (number.is_integer() and abs(number) < 2**53):
-        raise table.error(row, ID, "is not a whole number")
-    return int(number)
-
-
-def _results(table: Table, row: int, outputs: list[str]) -> list[float]:
-    cells = table.rows[row]
-    values = [table.number(row, name) if cells[name] else 0.0 for name in outputs]
-    empty = [name for name in outputs if not cells[name]]
-    if empty and all(map(math.isfinite, values)):
-        raise table.error(row, empty[0], "is empty, but the row has other results; write NaN")
-    return values
-
-
-def _difference(values: list[float], others: list[float]) -> int | None:
-    for k, (value, other) in enumerate(zip(values, others, strict=True)):
-        if not math.isclose(value, other, rel_tol=SAME_RESULT):
-            return k
-    return None
-
-
-def _check_points(
-    project: Project, table: Table, rows: list[int], points: list[list[float]]
-) -> None:
-    """Refuse coordinates that no rounding explains: a sorted column, or another study's file."""
-    for row, point in zip(rows, points, strict=True):
-        for name, exact in zip(project.inputs, point, strict=True):
-            if name not in table.columns:
-                continue
-            try:
-                given = table.number(row, name)
-            except ValueError:
-                continue  # Rows match by id, so a coordinate need not be readable.
-            if math.isfinite(given) and abs(given - exact) > _last_place(given) + 1e-3 * abs(exact):
-                raise table.error(
-                    row,
-                    name,
-                    f"is not the {name} of id {table.rows[row][ID]}, which is {exact!r}. If the "
-                    "row does belong to that id in this study, remove the column",
-                )
-
-
-def _last_place(value: float) -> float:
-    """The value of the last non-zero digit, among the six that single precision keeps."""
-    digits, exponent = f"{abs(value):.5e}".split("e")
-    return float(f"1e{int(exponent) - len(digits[2:].rstrip('0'))}")
+def tell(arguments: Namespace) -> int:
+    project = Project(arguments.store)
+    counts = dict.fromkeys(("recorded", "failed", "known", "blank"), 0)
+    refused = []
+    for path in arguments.files:
+        try:
+            table = read_table(
+                path,
+                [ID, *project.outputs],
+                project.inputs,
+                encoding=arguments.encoding,
+                decimal=arguments.decimal,
+            )
+            if not table.rows:
+                note(f"warning: {path} has a header but no rows")
+            for kind, count in record_table(project, table, replace=arguments.replace).items():
+                counts[kind] += count
+        except (ValueError, OSError) as error:
+            note(f"error: {explain(error)}. Nothing from this file was recorded")
+            refused.append(path)
+    if arguments.json:
+        write_json({**counts, "refused": refused})
+    elif len(refused) < len(arguments.files):
+        print(", ".join(f"{count} {kind}" for kind, count in counts.items()))
+    return Exit.ERROR if refused else Exit.OK

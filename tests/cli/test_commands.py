@@ -5,12 +5,15 @@ import io
 import os
 import subprocess
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import nestgrid as ng
+from nestgrid._cli._coordinates import check_points
+from nestgrid._cli._table import Table
 
 # The models here lie in the default basis's space and stay below 10, so only rounding remains.
 ROUNDING = 1e-11
@@ -99,17 +102,17 @@ def test_a_larger_budget_continues(cli):
     def model(mass, k):
         return 1 / (mass + k)
 
-    cli("init --input mass=0.5:1.5 k=1:3 --tol 1e-7 --max-runs 60")
+    cli("init --input mass=0.5:1.5 k=1:3 --tol 1e-7 --max-runs 40")
     finish(cli, y=model)
     assert cli("status --check --json", code=6).json["reason"].startswith("budget")
     assert "warning: budget" in cli("stats").err
     assert cli("set --max-runs none --json").json["state"] == "ready"
     cli("set --tol 1e-6")
     finish(cli, y=model)
-    cli("set --tol 1e-9")
+    cli("set --tol 1e-11")
     assert "unfinished" in cli("stats").err
     finish(cli, y=model)
-    direct = ng.fit(lambda x: model(*x.T), {"mass": (0.5, 1.5), "k": (1, 3)}, tol=1e-9)
+    direct = ng.fit(lambda x: model(*x.T), {"mass": (0.5, 1.5), "k": (1, 3)}, tol=1e-11)
     assert np.array_equal(
         ng.Study.open("study.sqlite").surrogate().coefficients, direct.coefficients
     )
@@ -133,7 +136,7 @@ def test_a_store_from_python_works_too(cli):
 
 
 def test_pending_and_failed_runs(study):
-    first, rest = rows_of(study("ask -n 3").out), rows_of(study("ask").out)
+    first, rest = rows_of(study("ask -n 3").out), rows_of(study("ask", code=None).out)
     assert [row["id"] for row in first] == ["1", "2", "3"]
     assert rows_of(study("ask --pending").out) == first + rest
     assert not rows_of(study("ask", code=4).out)
@@ -155,7 +158,7 @@ def test_pending_and_failed_runs(study):
     ("last", "message"),
     [
         ("99999,,1", r"row 3, column 1 (id): '99999' is not an id"),
-        ("9,,1", "'9' is not an id"),
+        ("4,,1", "'4' is not an id"),
         ("2.5,,1", "not a whole number"),
         (",,1", "is empty"),
         ("3,,abc", "row 3, column 3 (period): 'abc' is not a number"),
@@ -204,6 +207,92 @@ def test_ask_does_not_write_over_untold_results(study):
     assert counts(study)["pending"] == 2
     study("tell todo.csv")
     study("ask -o todo.csv")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,period\n1,7\n2.0,4.5\n",
+        "id,period\n1,7\n2,4.5,ok\n",
+        "id,period\n1,7.5\n",
+        "id,period\n2,failed\n",
+        "id,period,mine\n2,,4.5\n",
+        "id,result\n2,4.5\n",
+        '[{"id": 2, "period": 4.5}]',
+        "notes of another kind",
+    ],
+)
+def test_ask_keeps_whatever_may_be_new(study, text):
+    study("ask -n 2")
+    study("tell", write([{"id": 1, "period": 7}]))
+    Path("todo.csv").write_text(text)
+    assert "may hold results" in study("ask -o todo.csv", code=1).err
+    assert Path("todo.csv").read_text() == text
+    assert counts(study)["pending"] == 1
+
+
+def test_ask_writes_over_what_the_store_has(study):
+    study("ask -n 2 --json -o todo")
+    study("ask --pending -o todo")
+    Path("todo").write_text("id;period;note\n1;1.234;ok\n2;failed;\n")
+    study("tell todo --decimal comma")
+    study("ask -n 1 -o todo")
+    assert [row["id"] for row in rows_of(Path("todo").read_text())] == ["3"]
+
+
+@pytest.mark.parametrize(
+    ("exact", "cells", "accepted"),
+    [
+        ([1550.5, 1550.25], ["1550.25", "1550.5"], False),
+        ([1550.5, 1550.25], ["1550", "1550.25"], False),
+        ([1550.5], ["1550.0"], False),
+        ([1550.0], ["1551"], False),
+        ([1550.5, 1550.25], ["1550", "1550"], True),
+        ([1550.57, 1550.26], ["1550,5", "1.5503D+03"], True),
+        ([1550.3], [repr(float(np.float32(1550.3)))], True),
+        ([0.004, 0.126], ["0.00", "0.13"], True),
+        ([0.04, 0.126], ["0.00", "0.13"], False),
+        ([1.26e-5, 0.126], ["1.3e-05", "0.13"], True),
+        ([1.26e-5, 0.126], ["5.3e-05", "0.13"], False),
+    ],
+)
+def test_a_coordinate_is_judged_by_its_digits_and_its_inputs_width(exact, cells, accepted):
+    rows = {i: {"id": str(i), "a": cell} for i, cell in enumerate(cells)}
+    table = Table("t.csv", ";", None, {"id": 0, "a": 1}, rows)
+    with nullcontext() if accepted else pytest.raises(ValueError, match="is not the a of id"):
+        check_points(table, {i: [x] for i, x in enumerate(exact)}, {"a": 1.0})
+
+
+def test_points_of_a_narrow_range_are_told_apart(cli):
+    cli("init --input a=1550:1551")
+    first, second = rows_of(cli("ask -n 2").out)
+    swapped = [{**first, "a": second["a"], "y": 1}, {**second, "a": first["a"], "y": 2}]
+    assert "is not the a of id 1" in cli("tell", write(swapped), code=1).err
+
+
+def test_units_and_totals_are_skipped(study):
+    study("ask -n 2")
+    Path("t.csv").write_text("id,period (s)\n1,2.5\n2,3\nTotal,5.5\n,\n")
+    assert study("tell t.csv --json").json["recorded"] == 2
+    assert [row["period"] for row in rows_of(study("export -").out)] == ["2.5", "3.0"]
+
+
+def test_eval_keeps_other_columns_and_names_a_row_out_of_range(finished):
+    text = "case,mass (kg),k [N/m],sum,\n,kg,N/m,,\n007,0.5,1,-2,\n=A1,0.25,2,,\n"
+    Path("x.csv").write_text(text)
+    first, second = rows_of(finished("eval x.csv").out)
+    assert list(first) == ["mass", "k", "sum", "product", "case", "sum (given)"]
+    assert (first["case"], first["sum (given)"], second["case"]) == ("007", "-2", "'=A1")
+    assert float(second["sum"]) == pytest.approx(2.25, abs=ROUNDING)
+    Path("x.csv").write_text(text + "far,0.5,9,,\n")
+    assert "x.csv, row 5, column 3 (k): '9' is outside" in finished("eval x.csv", code=1).err
+
+
+def test_a_tilde_is_the_home_folder(cli, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    cli("init --store=~/s.sqlite --input a=0:1 --output p q")
+    cli("--store=~/s.sqlite ask --out=~/todo.csv")
+    assert list(rows_of(Path("todo.csv").read_text())[0]) == ["id", "a", "p", "q"]
 
 
 def test_asking_twice_keeps_the_list_of_pending_runs(study):

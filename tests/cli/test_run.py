@@ -1,6 +1,6 @@
 """`nestgrid run`, on shell scripts."""
 
-import os
+import re
 import signal
 import subprocess
 import sys
@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import nestgrid as ng
-from nestgrid._cli._program import read_output
+from nestgrid._cli._program import Program
 from nestgrid._execution.model import RunFailed
 
 HANG = "sleep 60 & echo $! >> children; wait"
@@ -82,7 +82,7 @@ def test_a_failed_run_keeps_its_error_output_and_the_other_runs(study, ending, c
 def test_an_interrupt_ends_the_programs_and_keeps_their_results(study, jobs, sent):
     Path("log").touch()
     Path("children").touch()
-    program = simulator(f"if [ $(wc -l < log) -ge 5 ]; then {HANG}; fi; echo >> log; echo 1")
+    program = simulator(f"if [ $(wc -l < log) -ge 1 ]; then {HANG}; fi; echo >> log; echo 1")
     command = [sys.executable, "-m", "nestgrid", "run", f"-j{jobs}", "--", program, "{mass}", "{k}"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as child:
         wait_until(lambda: len(Path("children").read_text().split()) == jobs)
@@ -108,37 +108,15 @@ def test_a_wrong_command_is_refused_before_any_run(study, command, message):
     assert message in study(f"run -- {command}", code=1).err
 
 
-@pytest.mark.parametrize(
-    "text",
-    [
-        "step 1\n1.5 -2e-3\n\n",
-        "  0.15D+01,  -.2D-02",
-        "1.5\n-0.002\n",
-        "[1.5, -0.002]",
-        '{"drag": -0.002, "lift": 1.5}',
-        "lift = 9\nuplift = 8\ndrag: -0.002 N\nlift = 1.5\ndone",
-    ],
-)
-def test_forms_of_output(text):
-    assert read_output(text, ["lift", "drag"]) == [1.5, -0.002]
+def test_a_solver_under_a_wrapper_gets_time_to_tidy_up(cli):
+    Path("solver").write_text(
+        "trap 'sleep 0.3; echo bye; touch tidied; exit' TERM; sleep 60 & wait"
+    )
+    program = Program(["sh", "-c", "sh solver {a}; echo done"], ["a"], ["y"], 1)
+    with pytest.raises(RunFailed, match="timed out"):
+        program(np.array([0.5]))
+    assert Path("tidied").exists()
 
 
-@pytest.mark.parametrize("text", ["", "1 2 3", "step 1\n2", "lift = 1", "lift=1 drag=2\n3 4"])
-def test_unclear_output_is_a_failure(text):
-    with pytest.raises(RunFailed):
-        read_output(text, ["lift", "drag"])
-
-
-def test_the_example_reaches_the_exact_sobol_indices(cli, tmp_path):
-    script = Path(__file__).parents[2] / "examples" / "command_line" / "study.sh"
-    shim = Path(simulator(f'exec "{sys.executable}" -m nestgrid "$@"')).rename("nestgrid")
-    path = f"{shim.resolve().parent}{os.pathsep}{os.environ['PATH']}"
-    subprocess.run([script, "work"], env={**os.environ, "PATH": path}, check=True)
-    # period = 2 pi u v with independent u = sqrt(mass) and v = 1 / sqrt(k), whose first two
-    # moments are elementary integrals.
-    u, uu = (1.2**1.5 - 0.5**1.5) / 1.5 / 0.7, 0.85
-    v, vv = 2 * (4**0.5 - 1) / 3, np.log(4) / 3
-    exact = np.array([(uu - u**2) * v**2, (vv - v**2) * u**2]) / (uu * vv - (u * v) ** 2)
-    first = cli("stats --json --store work/study.sqlite").json["outputs"]["period"]["first"]
-    # An RMS error e moves an index by at most 4 e / std, with e <= 3e-4 and std = 0.9.
-    assert [first["mass"], first["k"]] == pytest.approx(exact, abs=1.4e-3)
+def test_a_log_shows_the_progress(study):
+    assert re.search(r"^nestgrid: \d+ runs", study("run -- echo period={mass} {k}x").err, re.M)

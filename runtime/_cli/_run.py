@@ -1,0 +1,85 @@
+"""`run`: running a program until the study is finished."""
+
+from __future__ import annotations
+
+import logging
+import signal
+import warnings
+from argparse import Namespace
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager, nullcontext
+
+import numpy as np
+
+from .._bases import Floats
+from .._studies import ModelError
+from .._surrogates import ConvergenceWarning
+from ._coordinates import project_widths
+from ._deck import Deck
+from ._program import Program
+from ._project import Project
+from ._slots import Slots
+from ._status import show_status
+
+
+def run(arguments: Namespace) -> int:
+    project = Project(arguments.store)
+    if project.hermite:
+        raise ValueError("this study needs derivatives; use 'nestgrid ask' and 'nestgrid tell'")
+    command = arguments.command[arguments.command[:1] == ["--"] :]
+    if not command:
+        raise ValueError("name a program after --, such as: nestgrid run -- ./simulator {mass}")
+    slots, deck = Slots(project.inputs, project_widths(project)), None
+    if arguments.template is not None or arguments.results is not None or arguments.keep:
+        deck = Deck(
+            arguments.template, arguments.results, project.store.path, slots, keep=arguments.keep
+        )
+    program = Program(command, project.inputs, project.outputs, arguments.timeout, slots, deck)
+
+    def model(point: Floats) -> Floats:
+        return np.reshape(program(point), project.shape)
+
+    quiet = warnings.catch_warnings(action="ignore", category=ConvergenceWarning)
+    pool = ThreadPoolExecutor(arguments.jobs) if arguments.jobs > 1 else nullcontext()
+    tidy = closing(deck) if deck else nullcontext()
+    try:
+        with _stopping(program), _logging(), tidy, pool as executor, quiet:
+            project.study.run(model, vectorized=False, executor=executor, retries=arguments.retries)
+    except ModelError:
+        if arguments.json:
+            show_status(project, True)
+        raise
+    return show_status(project, arguments.json)
+
+
+@contextmanager
+def _logging() -> Iterator[None]:
+    """Show the lines of progress that stand in for the bar where there is no terminal."""
+    log, handler = logging.getLogger("nestgrid"), logging.StreamHandler()
+    level = log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        log.setLevel(level)
+        log.removeHandler(handler)
+
+
+@contextmanager
+def _stopping(program: Program) -> Iterator[None]:
+    """Pass a request to stop on to the runs, which have process groups of their own."""
+
+    def stop(*_: object) -> None:
+        program.stopped = True
+        raise KeyboardInterrupt
+
+    requests = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+    heeded = [number for number in requests if signal.getsignal(number) != signal.SIG_IGN]
+    earlier = {number: signal.signal(number, stop) for number in heeded}
+    try:
+        yield
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, handler)
