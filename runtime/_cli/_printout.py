@@ -6,6 +6,7 @@ import codecs
 import math
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 
 from .._execution import RunFailed
 from ._encoding import wide_encoding
@@ -71,18 +72,20 @@ class Printout:
 
     def _plain(self, lines: list[str]) -> list[float]:
         count = len(self._outputs)
-        header, last = map(_words, ["", "", *lines][-2:])
-        header = [word.strip("\"'") for word in header if word != "#"]
-        if len(header) == len(last) and set(self._outputs) <= set(header):
-            columns = dict(zip(header, last, strict=True))
-            last = [columns[name] for name in self._outputs]
+        last = _words(lines[-1]) if lines else []
+        # A table's header says which column is which.
+        rows = takewhile(lambda words: len(words) == len(last), map(_words, reversed(lines)))
+        header = next((row for row in rows if all(parse_plain(word) is None for word in row)), [])
+        columns = {name.strip("\"'"): word for name, word in zip(header, last, strict=False)}
+        if not columns.keys().isdisjoint(self._outputs):
+            last = [columns.get(name, "") for name in self._outputs]
         return _numbers(last, count) or _numbers(
             [] if self._cut else _words(" ".join(lines)), count
         )
 
 
 def _words(text: str) -> list[str]:
-    return re.split(r"[\s,;]+", text.strip().strip("[](), "))
+    return re.split(r"[\s,;]+", text.strip().strip("[](),# "))
 
 
 def _numbers(words: list[str], count: int) -> list[float]:

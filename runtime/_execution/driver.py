@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
 from typing import Any
 
 import numpy as np
@@ -12,8 +11,10 @@ from numpy.typing import NDArray
 
 from .._studies import (
     FAILED,
+    NEW,
     Batch,
     Ints,
+    Ledger,
     MemoryLedger,
     ModelError,
     Rounds,
@@ -26,6 +27,7 @@ from .progress import Progress
 from .runner import LOST, PICKLE_HINT, Runner, is_about_pickling
 
 SHOWN_LOST = 16
+SKIP_HINT = "To go on around failed runs, use on_failure='skip' (nestgrid set --on-failure skip)."
 
 
 def run_study(
@@ -70,9 +72,9 @@ def _run_round(study: Study, rounds: Rounds, runner: Runner, bar: Progress) -> b
     finished = rounds.completed + len(batch) - len(rows)
     bar.start_round(
         finished,
-        lambda: (rounds.plan.report.error_estimate, getattr(rounds.plan, "target", math.nan)),
+        lambda: (rounds.plan.report.error_estimate, rounds.plan.target),
     )
-    for part in _in_order(study, batch, rows, states == FAILED):
+    for part in _in_order(rounds.ledger, batch, rows, states):
         runner.run(batch, part, bar.add)
 
     resume = "The finished runs are in the store; the same call continues."
@@ -88,21 +90,26 @@ def _run_round(study: Study, rounds: Rounds, runner: Runner, bar: Progress) -> b
         message = f"at {place}{others}, the model {fault.cause}\n{resume}"
         raise ModelError(message, study.failures(), study) from fault.error
     if runner.advice or (runner.failed and study.failures()):  # Others may have told values.
-        advice = f"{runner.advice} {resume}"
+        adaptive = rounds.plan.total is None
+        advice = f"{runner.advice or SKIP_HINT * adaptive} {resume}"
         raise failure_error(study, rounds.plan.domain, advice) from runner.error
     return True
 
 
-def _in_order(study: Study, batch: Batch, rows: Ints, failed: NDArray[np.bool_]) -> list[Ints]:
+def _in_order(ledger: Ledger, batch: Batch, rows: Ints, states: NDArray[np.int8]) -> list[Ints]:
     """The rows of a round in parts, each of which ends before the next begins.
 
     Failed runs come last, so that they cannot make us give up on the untried ones. Those lost
     twice with a pool go one at a time, which finishes the innocent and shows the one to blame.
     """
-    if not failed.any():
+    if (states == NEW).all():
         return [rows]
-    lost = {run.id: run.attempts for run in study.failures() if run.cause.startswith(LOST)}
-    losses = np.array([lost.get(run, 0) for run in batch.ids[rows].tolist()])
+    losses = np.zeros(len(rows), np.int64)
+    for i in np.flatnonzero(states != NEW):
+        with suppress(KeyError):  # A pending run need not have failed before.
+            ((cause, attempts),) = ledger.causes(batch.ids[rows[i : i + 1]])
+            losses[i] = attempts if cause and cause.startswith(LOST) else 0
+    failed = (states == FAILED) | (losses > 0)
     alone = rows[losses > 1][np.argsort(losses[losses > 1], kind="stable")]
     return [np.concatenate([rows[~failed], rows[failed & (losses <= 1)]]), *alone[:, None]]
 

@@ -87,8 +87,10 @@ class Runner:
             raise
         self._salvage()
         if self.lost:
-            others = f", as were {len(self.lost) - 1} more" if len(self.lost) > 1 else ""
-            self._ledger.fail(batch.ids[self.lost], f"{LOST}{others}")
+            with self._ledger.transaction():
+                self._ledger.fail(batch.ids[self.lost], LOST)
+                if len(self.lost) > 1:  # Most are innocent, and must not be skipped as failures.
+                    self._ledger.hand_out(batch.ids[self.lost])
         del self._batch  # Its points can go before the next round's are made.
 
     def _submit(self) -> None:

@@ -35,7 +35,7 @@ def run(*command):
         "lift = 9\nuplift = 8\ndrag: -0.002 N\nlift = 1.5\ndone",
         "lift       =  1.500000e+00 at=  2e3\ndrag = -2.0e-03\nsolver-39 done\n",
         "time,drag,lift\n9,-0.002,1.5\n",
-        "drag lift\n-0.002 1.5\n",
+        "# drag lift\n7 8\n-0.002 1.5\n",
         "lift: computing\n1.5 -0.002",
     ],
 )
@@ -48,7 +48,7 @@ def test_forms_of_output(text, encoding):
     "text",
     [
         *("", "1 2 3", "step 1\n2", "lift = 1", "lift=1 drag=2\n3 4", "lift = 1\n3 4"),
-        *("lift = 1,5\ndrag = 2", "lift = 1k\ndrag = 2\n3 4", "lift = nan\n3 4"),
+        *("lift = 1,5\ndrag = 2", "lift = 1k\ndrag = 2\n3 4", "lift = nan\n3 4", "step,drag\n1,2"),
     ],
 )
 def test_unclear_output_is_a_failure(text):

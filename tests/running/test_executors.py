@@ -7,7 +7,9 @@ import subprocess
 import sys
 import threading
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import suppress
 
 import pytest
 import sympy
@@ -86,6 +88,20 @@ def test_repeating_a_fit_finds_the_run_that_ends_its_process(path):
         assert f"mass={bad[0]}, k={bad[1]}" in str(caught.value)
     assert [run.point for run in caught.value.failures] == [bad]
     assert len(caught.value.study.results()[1]) == grid.size - 1
+
+
+def test_skipping_failures_skips_no_run_that_was_only_lost(store):
+    study = ng.Study(DOMAIN, tol=1e-3, max_runs=60, on_failure="skip", store=store)
+    bad = ng.Study(DOMAIN, tol=1e-3, max_runs=60).ask().points[1]
+    for _ in range(4):
+        with (
+            process_pool() as pool,
+            suppress(ng.ModelError),
+            warnings.catch_warnings(action="ignore"),
+        ):
+            study.run(CrashesAt(bad), executor=pool, vectorized=False)
+    assert study.done
+    assert study.report.failed == 1
 
 
 @pytest.mark.parametrize(("workers", "presses"), [(2, 1), (2, 2), (5, 1)])

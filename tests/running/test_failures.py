@@ -135,7 +135,7 @@ def test_ctrl_c_keeps_finished_runs(store, reference, vectorized):
         (lambda x: np.emath.sqrt(x[0] - 1), False, r"at mass=0\..*complex"),
         (lambda x: None, True, "returned None"),
         (lambda x: None, False, "returned None"),
-        (lambda x: "1.5", False, "instead of real numbers"),
+        (lambda x: "1.5", False, "real numbers.*<U3"),
         (lambda x: [1, [2, 3]], False, "not an array of real numbers"),
         (lambda x: x[:, :0], True, "no outputs"),
         (lambda x: x if x[0] < 1 else 1.0, False, "but other runs have"),
