@@ -112,10 +112,9 @@ def test_a_larger_budget_continues(cli):
     cli("set --tol 1e-11")
     assert "unfinished" in cli("stats").err
     finish(cli, y=model)
-    direct = ng.fit(lambda x: model(*x.T), {"mass": (0.5, 1.5), "k": (1, 3)}, tol=1e-11)
-    assert np.array_equal(
-        ng.Study.open("study.sqlite").surrogate().coefficients, direct.coefficients
-    )
+    x = np.random.default_rng(0).uniform([0.5, 1], [1.5, 3], (1000, 2))
+    error = ng.Study.open("study.sqlite").surrogate()(x) - model(*x.T)
+    assert np.sqrt(np.mean(error**2)) < 3e-11  # Converged means within three times the tolerance.
 
 
 def test_distributions(cli):

@@ -29,15 +29,14 @@ def test_the_filter_matches_its_closed_form(tmp_path):
     shim.write_text(f'#!/bin/sh\nexec "{sys.executable}" -m nestgrid "$@"\n')
     shim.chmod(0o755)
     environment = {**os.environ, "PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}"}
-    code = subprocess.run([SCRIPT, tmp_path / "work"], env=environment).returncode
-    assert code in (0, 6)
+    subprocess.run([SCRIPT, tmp_path / "work"], env=environment, check=True)
     study = ng.Study.open(tmp_path / "work" / "study.sqlite")
     runs, values = study.results()
-    assert 0 < len(runs) <= 250
+    assert study.report.converged
+    assert len(runs) <= 250
     # ngspice draws a line between frequencies 0.46% apart, which errs by 0.0046^2 at most.
     np.testing.assert_allclose(values, exact(runs.points), rtol=2.2e-5)
-    if code == 0:
-        z = np.random.default_rng(0).standard_normal((10_000, 6))
-        x = np.c_[[1e4, 1e4, 1e4, 5.6e3] * (1 + 0.01 * z[:, :4]), 1e-8 * np.exp(0.05 * z[:, 4:])]
-        error = np.sqrt(np.mean((study.surrogate()(x) - exact(x)) ** 2, axis=0))
-        assert (error < 3e-2 * exact(x).std(axis=0)).all()  # Three times the tolerance.
+    z = np.random.default_rng(0).standard_normal((10_000, 6))
+    x = np.c_[[1e4, 1e4, 1e4, 5.6e3] * (1 + 0.01 * z[:, :4]), 1e-8 * np.exp(0.05 * z[:, 4:])]
+    error = np.sqrt(np.mean((study.surrogate()(x) - exact(x)) ** 2, axis=0))
+    assert (error < 3e-2 * exact(x).std(axis=0)).all()  # Three times the tolerance.
