@@ -119,6 +119,15 @@ _WAVELETS = (
     (0.5, 1.0, 1.0, 0.020833333333333332, 0.020833333333333332, 0.03450327796711771, 0.07407407407407407,),  # 1/2, 1, 1, 1/48, 1/48, sqrt(210)/420, 2/27
 )
 _WINDOW = 2
+# The scaling functions that the left and the right half put in each place of their windows.
+_HALVES = [(2, 0), (3, 1)]
+# Row k: scaling function k over its factors at the other points, in powers of the distance to its own.
+_COFACTORS = (
+    (1.0, 2.0,),  # 1, 2
+    (0.0, 1.0,),  # 0, 1
+    (1.0, -2.0,),  # 1, -2
+    (0.0, 1.0,),  # 0, 1
+)
 # For each one-sided wavelet, the wavelet that contains it, or -1.
 _SPLIT = (0, 1, 2, 3)
 # Row k: node k applied to the derivative of each scaling function.

@@ -111,6 +111,13 @@ _WAVELETS = (
     (0.5, 1.0, 0.0, 0.25, 0.25, 0.408248290463863, 1.0,),  # 1/2, 1, 0, 1/4, 1/4, sqrt(6)/6, 1
 )
 _WINDOW = 1
+# The scaling functions that the left and the right half put in each place of their windows.
+_HALVES = [(1, 0)]
+# Row k: scaling function k over its factors at the other points, in powers of the distance to its own.
+_COFACTORS = (
+    (-1.0,),  # -1
+    (1.0,),  # 1
+)
 # For each one-sided wavelet, the wavelet that contains it, or -1.
 _SPLIT = (0, 1)
 # Row k: node k applied to the derivative of each scaling function.

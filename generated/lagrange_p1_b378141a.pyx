@@ -111,6 +111,13 @@ _WAVELETS = (
     (0.8333333333333334, 0.0, 0.0, 0.25, 0.4166666666666667, 0.7071067811865476, 2.0,),  # 5/6, 0, 0, 1/4, 5/12, sqrt(2)/2, 2
 )
 _WINDOW = 1
+# The scaling functions that the left and the right half put in each place of their windows.
+_HALVES = [(0, 1)]
+# Row k: scaling function k over its factors at the other points, in powers of the distance to its own.
+_COFACTORS = (
+    (-3.0,),  # -3
+    (3.0,),  # 3
+)
 # For each one-sided wavelet, the wavelet that contains it, or -1.
 _SPLIT = (0, 1)
 # Row k: node k applied to the derivative of each scaling function.

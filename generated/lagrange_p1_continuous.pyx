@@ -109,6 +109,13 @@ _WAVELETS = (
     (0.5, 0.0, 0.0, 0.5, 0.5, 0.5773502691896257, 1.0,),  # 1/2, 0, 0, 1/2, 1/2, sqrt(3)/3, 1
 )
 _WINDOW = 1
+# The scaling functions that the left and the right half put in each place of their windows.
+_HALVES = [(1, 0)]
+# Row k: scaling function k over its factors at the other points, in powers of the distance to its own.
+_COFACTORS = (
+    (-1.0,),  # -1
+    (1.0,),  # 1
+)
 # For each one-sided wavelet, the wavelet that contains it, or -1.
 _SPLIT = (0, 0)
 # Row k: node k applied to the derivative of each scaling function.

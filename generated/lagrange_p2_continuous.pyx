@@ -113,6 +113,14 @@ _WAVELETS = (
     (0.75, 0.0, 0.0, 0.3333333333333333, 0.3333333333333333, 0.5163977794943223, 1.0,),  # 3/4, 0, 0, 1/3, 1/3, 2*sqrt(15)/15, 1
 )
 _WINDOW = 1
+# The scaling functions that the left and the right half put in each place of their windows.
+_HALVES = [(1, 1)]
+# Row k: scaling function k over its factors at the other points, in powers of the distance to its own.
+_COFACTORS = (
+    (2.0,),  # 2
+    (-4.0,),  # -4
+    (2.0,),  # 2
+)
 # For each one-sided wavelet, the wavelet that contains it, or -1.
 _SPLIT = (0, -1, 1)
 # Row k: node k applied to the derivative of each scaling function.

@@ -119,6 +119,15 @@ _WAVELETS = (
     (0.8333333333333334, 0.0, 0.0, 0.1875, 0.2569444444444444, 0.43915503282683993, 1.0563058954611901,),  # 5/6, 0, 0, 3/16, 37/144, 3*sqrt(105)/70, algebraic
 )
 _WINDOW = 2
+# The scaling functions that the left and the right half put in each place of their windows.
+_HALVES = [(1, 0), (3, 2)]
+# Row k: scaling function k over its factors at the other points, in powers of the distance to its own.
+_COFACTORS = (
+    (-4.5,),  # -9/2
+    (13.5,),  # 27/2
+    (-13.5,),  # -27/2
+    (4.5,),  # 9/2
+)
 # For each one-sided wavelet, the wavelet that contains it, or -1.
 _SPLIT = (0, 1, 2, 3)
 # Row k: node k applied to the derivative of each scaling function.

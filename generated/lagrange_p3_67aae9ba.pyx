@@ -119,6 +119,15 @@ _WAVELETS = (
     (0.9, 0.0, 0.0, 0.22916666666666666, 0.3125, 0.803431792688493, 4.0,),  # 9/10, 0, 0, 11/48, 5/16, sqrt(2562)/63, 4
 )
 _WINDOW = 2
+# The scaling functions that the left and the right half put in each place of their windows.
+_HALVES = [(0, 1), (2, 3)]
+# Row k: scaling function k over its factors at the other points, in powers of the distance to its own.
+_COFACTORS = (
+    (-20.833333333333332,),  # -125/6
+    (62.5,),  # 125/2
+    (-62.5,),  # -125/2
+    (20.833333333333332,),  # 125/6
+)
 # For each one-sided wavelet, the wavelet that contains it, or -1.
 _SPLIT = (0, 1, 2, 3)
 # Row k: node k applied to the derivative of each scaling function.

@@ -121,6 +121,16 @@ _WAVELETS = (
     (0.875, 0.0, 0.0, 0.17777777777777778, 0.20347222222222222, 0.3975231959999626, 1.1523494647943746,),  # 7/8, 0, 0, 8/45, 293/1440, 8*sqrt(5)/45, algebraic
 )
 _WINDOW = 2
+# The scaling functions that the left and the right half put in each place of their windows.
+_HALVES = [(1, 1), (3, 3)]
+# Row k: scaling function k over its factors at the other points, in powers of the distance to its own.
+_COFACTORS = (
+    (10.666666666666666,),  # 32/3
+    (-42.666666666666664,),  # -128/3
+    (64.0,),  # 64
+    (-42.666666666666664,),  # -128/3
+    (10.666666666666666,),  # 32/3
+)
 # For each one-sided wavelet, the wavelet that contains it, or -1.
 _SPLIT = (0, 1, -1, 2, 3)
 # Row k: node k applied to the derivative of each scaling function.

@@ -1,0 +1,113 @@
+"""A surrogate as one C file: its tables, filled into the walk of export.c.in."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from importlib.resources import files
+from string import Template
+
+import numpy as np
+
+from .._bases import ORDER, Floats, Hierarchy, X
+from .._grids import DEPTH, Discrete, Index
+from .export_text import check_name, comment, table
+from .export_variables import variable_case
+from .outputs import Outputs
+
+_ROW, _BASE, _BLOCK, _TABLE, _SKIP = 3, 8, 9, 10, 11
+"""Columns of `Index.steps`."""
+_ROOM = 2048
+"""The most products that a call keeps on the stack. It finds any further ones by recursion."""
+
+
+def c_source(index: Index, anchored: Floats, outputs: Outputs, name: str) -> str:
+    """C99 that defines `name` and `name`_gradient."""
+    check_name(name)
+    space, steps = index.space, index.steps
+    tables = _Tables(index)
+    sizes = {
+        "INPUTS": space.d,
+        "OUTPUTS": anchored[0].size,
+        "STEPS": len(steps),
+        "DEPTH": int(steps[:, DEPTH].max(initial=0)),
+        "ROWS": len(tables.rows),
+        "LINES": tables.lines,
+        "NODES": max(0 if h.chain else h.coarse + 1 for h in space.hierarchies),
+        "ROOM": min(2 * int(steps[:, _BLOCK].max(initial=1)), _ROOM),
+    }
+    each = {"INPUTS": 8, "DEPTH": 256, "ROWS": 8, "LINES": 16, "NODES": 32, "ROOM": 20}
+    cases = map(variable_case, range(space.d), space.domain.names, space.axes)
+    template = files(__package__).joinpath("export.c.in").read_text()
+    return Template(re.sub(r"\bNAME(?=_|\b)", name, template)).substitute(
+        d=space.d,
+        width=sizes["OUTPUTS"],
+        stack=2 + sum(size * sizes[key] for key, size in each.items()) // 1000,
+        legend=_legend(index, outputs),
+        sizes=",\n".join(f"    {name}_{key} = {size}" for key, size in sizes.items()),
+        inputs=table(tables.inputs, 11),
+        rows=table(tables.rows, 6),
+        nodes=table(tables.nodes, 5),
+        picks=table(tables.picks),
+        numbers=table(tables.numbers),
+        steps=table(steps[:, [DEPTH, _ROW, _BASE, _BLOCK, _TABLE, _SKIP]].tolist(), 6),
+        ranks=table(index.ranks.tolist()),
+        coefficients=table(anchored.ravel().tolist()),
+        variables="".join(cases).rstrip("\n"),
+    )
+
+
+class _Tables:
+    """The inputs and their 1-D bases, as export.c.in declares them."""
+
+    def __init__(self, index: Index) -> None:
+        self.inputs: list[Sequence[float]] = []
+        self.rows: list[Sequence[int]] = []
+        self.nodes: list[Sequence[float]] = []
+        self.picks: list[int] = []
+        self.numbers: list[float] = []
+        self.lines = 0
+        bases = {h: self._add_basis(h) for h in index.space.hierarchies}
+        for m, axis in enumerate(index.space.axes):
+            source, h, levels = axis.input, axis.hierarchy, int(index.levels[m])
+            values = source.values.tolist() if isinstance(source, Discrete) else []
+            places = len(self.numbers), len(values), len(self.rows), levels
+            self.inputs.append((source.low, source.high, *axis.box, *places, *bases[h]))
+            self.numbers += values
+            for level in range(levels):
+                functions, terms = (h.fine, h.window) if level else (h.coarse, h.coarse)
+                split = 2 if level > 1 and not h.chain else 1
+                self.rows.append((m, int(level == 0), split, functions, terms, self.lines))
+                self.lines += terms
+
+    def _add_basis(self, h: Hierarchy) -> tuple[int, int, int]:
+        """Its first node, their number, and the start of its picks or of its Leja points."""
+        if h.chain:
+            self.numbers += h.table.ravel().tolist()
+            return 0, 0, len(self.numbers) - h.table.size
+        phi = np.array(h.kernel._PHI)
+        found = len(self.nodes), len(phi), len(self.picks)
+        for x, order, cofactor in zip(phi[:, X], phi[:, ORDER], h.kernel._COFACTORS, strict=True):
+            first, after = np.flatnonzero(phi[:, X] == x)[[0, -1]].tolist()
+            self.nodes.append((x, int(order), first, after + 1, len(self.numbers)))
+            self.numbers += cofactor
+        self.picks += [k for k in range(len(phi)) if k != h.anchor]
+        for half in zip(*h.kernel._HALVES, strict=True):
+            self.picks += [-1 if k is None else k for k in half]
+        return found
+
+
+def _legend(index: Index, outputs: Outputs) -> str:
+    domain = index.space.domain
+    lines = [
+        f"x[{m}]: {name}, {source}"
+        for m, (name, source) in enumerate(zip(domain.names, domain.inputs, strict=True))
+    ]
+    start = 0
+    for name, shape in (outputs.named or {"the outputs": outputs.shape}).items():
+        if size := math.prod(shape):
+            where = f"y[{start}]" + f" to y[{start + size - 1}]" * (size > 1)
+            lines.append(f"{where}: {name}" + f", of shape {shape}" * bool(shape))
+        start += size
+    return "\n".join(f" * {comment(line)}" for line in lines)
