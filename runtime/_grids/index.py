@@ -12,8 +12,9 @@ from .space import Ints, Keys, Space
 from .threads import share
 from .tree import Tree
 
-DEPTH, DIRECTION, LEVEL = range(3)
-"""The first columns of `Index.steps`."""
+DEPTH, DIRECTION, LEVEL, ROW = range(4)
+BASE, BLOCK, TABLE, SKIP = range(8, 12)
+"""Columns of `Index.steps`."""
 
 _PIECE = 1 << 19
 """Numbers swept between looks at Ctrl-C: about a millisecond, several times a thread's start."""

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._bases import Floats, load_bundled, real
-from .._grids import DIRECTION, LEVEL, Discrete, Index, Ints, blocks, share
+from .._grids import DIRECTION, LEVEL, SKIP, Discrete, Index, Ints, blocks, share
 
 _PIECE = 1 << 22
 """Terms summed between looks at Ctrl-C: a few milliseconds."""
@@ -90,9 +90,10 @@ class Evaluation:
         """The (direction, level) pairs, those that the most level vectors reach first."""
         steps, levels = self._index.steps, self._index.levels
         reach = np.zeros((len(levels), levels.max() + 1), int)
-        np.add.at(reach, (steps[:, DIRECTION], steps[:, LEVEL]), 1)
+        descendants = steps[:, SKIP] - np.arange(len(steps))
+        np.add.at(reach, (steps[:, DIRECTION], steps[:, LEVEL]), descendants)
         reach[self._space.chains] = 0
-        reach = reach[:, ::-1].cumsum(axis=1)[:, ::-1][:, 1:15]
+        reach = reach[:, 1:15]
         order = np.argsort(-reach, axis=None, kind="stable")[: np.count_nonzero(reach)]
         direction, level = np.divmod(order, max(reach.shape[1], 1))
         return np.stack([direction, level + 1], axis=1).astype(np.int32)

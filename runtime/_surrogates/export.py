@@ -11,13 +11,11 @@ from string import Template
 import numpy as np
 
 from .._bases import ORDER, Floats, Hierarchy, X
-from .._grids import DEPTH, Discrete, Index
+from .._grids import BASE, BLOCK, DEPTH, ROW, SKIP, TABLE, Discrete, Index
 from .export_text import check_name, comment, table
 from .export_variables import variable_case
 from .outputs import Outputs
 
-_ROW, _BASE, _BLOCK, _TABLE, _SKIP = 3, 8, 9, 10, 11
-"""Columns of `Index.steps`."""
 _ROOM = 2048
 """The most products that a call keeps on the stack. It finds any further ones by recursion."""
 
@@ -35,7 +33,7 @@ def c_source(index: Index, anchored: Floats, outputs: Outputs, name: str) -> str
         "ROWS": len(tables.rows),
         "LINES": tables.lines,
         "NODES": max(0 if h.chain else h.coarse + 1 for h in space.hierarchies),
-        "ROOM": min(2 * int(steps[:, _BLOCK].max(initial=1)), _ROOM),
+        "ROOM": min(2 * int(steps[:, BLOCK].max(initial=1)), _ROOM),
     }
     each = {"INPUTS": 8, "DEPTH": 256, "ROWS": 8, "LINES": 16, "NODES": 32, "ROOM": 20}
     cases = map(variable_case, range(space.d), space.domain.names, space.axes)
@@ -51,7 +49,7 @@ def c_source(index: Index, anchored: Floats, outputs: Outputs, name: str) -> str
         nodes=table(tables.nodes, 5),
         picks=table(tables.picks),
         numbers=table(tables.numbers),
-        steps=table(steps[:, [DEPTH, _ROW, _BASE, _BLOCK, _TABLE, _SKIP]].tolist(), 6),
+        steps=table(steps[:, [DEPTH, ROW, BASE, BLOCK, TABLE, SKIP]].tolist(), 6),
         ranks=table(index.ranks.tolist()),
         coefficients=table(anchored.ravel().tolist()),
         variables="".join(cases).rstrip("\n"),
