@@ -15,6 +15,8 @@ from .algebra import ONE, ZERO, shifted
 from .points import InputError, quoted
 
 MAX_P = 64
+SLACK = 10
+"""How much of its weighted product a point gives up to stay out of a tail."""
 
 _DIGITS = Context(prec=60)
 """For comparing weighted products. The verification proves that it chose rightly."""
@@ -28,6 +30,8 @@ class Density:
     start: tuple[Fraction, ...]
     denominator: int
     numerators: range
+    bulk: int
+    """The largest numerator that is in no tail."""
     root: Callable[[Fraction], Decimal]
     """The square root of the density, up to a constant factor."""
     alpha: Fraction
@@ -41,6 +45,7 @@ DENSITIES = {
         start=tuple(Fraction(k, 4) for k in (2, 4, 0, 3, 1)),
         denominator=2**12,
         numerators=range(2**12 + 1),
+        bulk=2**12,
         root=lambda t: Decimal(1),
         alpha=Fraction(1, 2),
         beta=lambda k: Fraction(k * k, 4 * (4 * k * k - 1)),
@@ -50,6 +55,7 @@ DENSITIES = {
         start=(Fraction(0),),
         denominator=2**8,
         numerators=range(-1628, 1629),  # within 6.36, beyond which a tail holds 1e-10
+        bulk=952,  # 3.72, beyond which a tail holds 1e-4
         root=lambda t: _DIGITS.exp(_DIGITS.divide(-(t.numerator**2), 4 * t.denominator**2)),
         alpha=Fraction(0),
         beta=Fraction,
@@ -116,7 +122,10 @@ def hierarchy(kind: str, P: int) -> Hierarchy:
 
 
 def _points(density: Density, count: int) -> Iterator[Fraction]:
-    """The start, and then each maximiser of root(t) prod |t - t_j|; of two, the larger."""
+    """The start, and then each maximiser of root(t) prod |t - t_j|; of two, the larger.
+
+    It is sought in the bulk, widened as little as holds a point within SLACK of the best of all.
+    """
     lattice = density.numerators
     roots = [density.root(Fraction(n, density.denominator)) for n in lattice]
     products = [1] * len(lattice)
@@ -125,7 +134,10 @@ def _points(density: Density, count: int) -> Iterator[Fraction]:
             chosen = int(density.start[k] * density.denominator)
         else:
             # The products are exact, so points that tie exactly also get equal rounded scores.
-            _, chosen = max(zip(map(_DIGITS.multiply, roots, products), lattice, strict=True))
+            scores = list(zip(map(_DIGITS.multiply, roots, products), lattice, strict=True))
+            enough = _DIGITS.divide(max(scores)[0], SLACK)
+            reach = max(density.bulk, min(abs(n) for score, n in scores if score >= enough))
+            _, chosen = max(pair for pair in scores if abs(pair[1]) <= reach)
         yield Fraction(chosen, density.denominator)
         products = [p * abs(n - chosen) for p, n in zip(products, lattice, strict=True)]
 

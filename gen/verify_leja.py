@@ -15,7 +15,7 @@ from sympy import Rational
 from sympy.polys.matrices import DomainMatrix
 
 from .algebra import ZERO, coefficient_matrix, rational_matrix, shifted
-from .leja import DENSITIES, Hierarchy
+from .leja import DENSITIES, SLACK, Hierarchy
 from .verify import run_checks
 
 _UNIT = 2**128
@@ -36,8 +36,25 @@ def _points(leja: Hierarchy) -> Iterator[bool]:
     products = dict.fromkeys(density.numerators, 1)
     for k, best in enumerate(chosen):
         if k >= given:
-            yield all(_beats(leja.kind, best, n, products) for n in products if n != best)
+            reach = max(density.bulk, abs(best))
+            near = [n for n in products if abs(n) <= reach and n != best]
+            yield all(_beats(leja.kind, best, n, products) for n in near)
+            yield from _tails(leja.kind, best, products)
         products = {n: product * abs(n - best) for n, product in products.items()}
+
+
+def _tails(kind: str, best: int, products: dict[int, int]) -> Iterator[bool]:
+    """That a point is within SLACK of every other, and in a tail only if no nearer one is."""
+    bulk = DENSITIES[kind].bulk
+    beyond = [n for n in products if abs(n) > max(bulk, abs(best))]
+    favoured = products | {best: SLACK * products[best]}
+    yield all(_beats(kind, best, n, favoured) for n in beyond)
+    if abs(best) > bulk:
+        top = max(products, key=lambda n: products[n] * _UNIT**2 // _growth(abs(n))[1])
+        nearer = {n: SLACK * product for n, product in products.items() if abs(n) < abs(best)}
+        yield top not in nearer and all(
+            _beats(kind, top, n, {n: nearer[n], top: products[top]}) for n in nearer
+        )
 
 
 def _beats(kind: str, best: int, other: int, products: dict[int, int]) -> bool:
@@ -114,7 +131,7 @@ def _change(leja: Hierarchy) -> Iterator[bool]:
 
 
 _CHECKS: dict[str, Callable[[Hierarchy], Iterator[bool]]] = {
-    "each point after the start maximises the weighted product on the lattice": _points,
+    "each point after the start maximises the weighted product within its reach": _points,
     "each Newton polynomial is monic and vanishes on exactly the earlier points": _newton,
     "their integrals and squared norms follow from the moments": _integrals,
     "the orthogonal polynomials are monic and orthogonal, with the stated norms": _orthogonal,

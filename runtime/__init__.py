@@ -17,12 +17,14 @@ _LATER = {
     "Failure": "_studies",
     "ModelError": "_studies",
     "Study": "_studies",
+    "regress": "_refinement",
     "fit": "_execution",
     "interpolate": "_execution",
 }
 
 if _typing.TYPE_CHECKING:
     from ._execution import fit, interpolate
+    from ._refinement import regress
     from ._studies import Batch, Failure, ModelError, Study
 else:
 
@@ -58,4 +60,5 @@ __all__ = [
     "leja",
     "load",
     "plot",
+    "regress",
 ]

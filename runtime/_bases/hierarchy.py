@@ -82,9 +82,10 @@ class Newton:
         factors = (t[:, None] - self.points[:-1]) * self.scales
         return np.cumprod(np.c_[np.ones(len(t)), factors], axis=1, dtype=np.float64)
 
-    def orthonormal_at(self, t: Floats) -> Floats:
+    def orthonormal_at(self, t: Floats, degree: int) -> Floats:
         """[point, degree]: the orthonormal polynomials with positive leading coefficients."""
-        return self.at(t) @ np.triu(np.linalg.inv(self.to_orthonormal))
+        upper = self.to_orthonormal[: degree + 1, : degree + 1]
+        return self.at(t)[:, : degree + 1] @ np.triu(np.linalg.inv(upper))
 
     @cached_property
     def to_orthonormal(self) -> Floats:

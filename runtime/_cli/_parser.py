@@ -8,6 +8,7 @@ from argparse import (
     SUPPRESS,
     ArgumentParser,
     ArgumentTypeError,
+    BooleanOptionalAction,
     Namespace,
     RawDescriptionHelpFormatter,
 )
@@ -15,7 +16,7 @@ from collections.abc import Callable
 from os.path import expanduser
 from typing import Any
 
-from . import _ask, _results, _run, _setup, _status, _tell
+from . import _ask, _regress, _results, _run, _setup, _status, _tell
 
 OVERVIEW = """\
 Fit a sparse-grid surrogate to a simulator, and get its statistics. For example:
@@ -42,6 +43,11 @@ With nothing to hand out, the exit code is 3 (failed runs), 4 (pending runs) or 
 TELL = """\
 A file needs the column 'id' and one column for each output. A row with empty outputs stays
 pending; NaN or 'failed' records a failure. A file with any mistake changes nothing."""
+REGRESS = """\
+A file needs a column for each input and output; the runs may be anywhere in the domain. Rows
+without results are left out. 'stats', 'eval', 'plot' and 'export' then use this fit, until the
+study has new runs of its own."""
+
 RUN = """\
 Each {NAME}, or {NAME:12.5e} with a format, in the arguments and in the template is replaced by
 that input's value. There is no shell. The program must exit with status 0, and print
@@ -86,6 +92,13 @@ def build_parser() -> ArgumentParser:
     )
     add("--output", dest="outputs", **_many("NAME"), help="an output's name (default: y)")
     _add_options(add)
+    add(
+        "--basis",
+        dest="bases",
+        default=[],
+        **_many("NAME=KIND"),
+        help="an input's own basis: leja, or a degree of continuous wavelets (default: chosen)",
+    )
     add("--P", type=_whole(0), default=SUPPRESS, help="the degree of a basis of your choice")
     add("--points", default=SUPPRESS, help="the nested points of one, such as 1/5,2/5,3/5,4/5")
     add("--continuous", action="store_true", help="merge that basis into a continuous one")
@@ -118,6 +131,10 @@ def build_parser() -> ArgumentParser:
     add("--keep", action="store_true", help="keep the folders of all runs, not only of failed ones")
     add("command", nargs=REMAINDER, metavar="-- PROGRAM ...", help="the program and its arguments")
 
+    add = command("regress", _regress.regress, "fit the surrogate to a table of runs", REGRESS)
+    add("files", nargs="+", **FILE, help="a CSV file, or - for standard input")
+    _add_csv_options(add)
+
     add = command("status", _status.status, "show the progress, and failed runs with their causes")
     add("--check", action="store_true", help="exit with 3, 4 or 6 unless the study converged")
 
@@ -147,7 +164,8 @@ def build_parser() -> ArgumentParser:
     add("--at", default=[], **_many("NAME=VALUE"), help="where a section holds the other inputs")
 
     add = command("export", _results.export, "save the surrogate, or the finished runs")
-    add("file", **FILE, help="the runs if .csv or -, else the surrogate for nestgrid.load")
+    add("file", **FILE, help="the runs if .csv or -, C code if .c, else a file for nestgrid.load")
+    add("--name", default="surrogate", help="the name of the C function (default: surrogate)")
     return parser
 
 
@@ -155,9 +173,11 @@ def _add_options(add: Callable[..., Any]) -> None:
     def option(name: str, text: str, **settings: Any) -> None:
         add(name, default=SUPPRESS, help=text, **settings)
 
-    option("--tol", "the RMS error to reach, or none", type=_or_none(_positive))
     option(
-        "--rtol", "the same, relative to each output's standard deviation", type=_or_none(_positive)
+        "--tol", "the RMS error to reach, NAME=TOL,... by output, or none", type=_or_none(_by_name)
+    )
+    option(
+        "--rtol", "the same, relative to each output's standard deviation", type=_or_none(_by_name)
     )
     option("--max-runs", "the budget of runs, or none", type=_or_none(_whole(1)), metavar="N")
     option("--max-level", "the deepest level (default: 30)", type=_whole(0), metavar="N")
@@ -174,6 +194,11 @@ def _add_options(add: Callable[..., Any]) -> None:
         "--on-failure",
         "stop at runs that fail, or go on around them (default: raise)",
         choices=["raise", "skip"],
+    )
+    option(
+        "--stop-on-noise",
+        "end early where the model looks noisy (default)",
+        action=BooleanOptionalAction,
     )
 
 
@@ -200,6 +225,13 @@ def _positive(text: str) -> float:
     if not 0 < (value := _number(text)) < math.inf:
         raise ArgumentTypeError(f"{text!r} is not a positive number")
     return value
+
+
+def _by_name(text: str) -> float | dict[str, float]:
+    if "=" not in text:
+        return _positive(text)
+    pairs = (word.rpartition("=") for word in text.split(","))
+    return {name.strip(): _positive(value) for name, _, value in pairs}
 
 
 def _number(text: str) -> float:

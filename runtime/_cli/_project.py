@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import base64
 import math
 import os
+from argparse import Namespace
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from .._grids import Domain
 from .._studies import Batch, Rounds, Store, Study, open_rounds, study_of
-from .._surrogates import Surrogate
+from .._surrogates import Surrogate, from_bytes, to_bytes
 from ._output import note
+from ._table import Table, read_table
 
 ID = "id"
 ORDER = "derivative"
@@ -29,8 +33,27 @@ class Project:
         self.store = Store(path)
         self.inputs: list[str] = [entry["name"] for entry in self.store.get("domain")]
         self.shape = self.store.shape or ()
-        self.outputs: list[str] = self.store.get("outputs") or output_names(self.inputs, self.shape)
+        named = self.store.named and self.store.outputs().labels()
+        self.outputs: list[str] = named or output_names(self.inputs, self.shape)
         check_names([*self.inputs, *self.outputs])
+
+    @cached_property
+    def domain(self) -> Domain:
+        return Domain.from_description(self.store.get("domain"))
+
+    @cached_property
+    def regression(self) -> Surrogate | None:
+        """What `nestgrid regress` left, unless the study has had more runs since."""
+        kept = self.store.get("regression")
+        if kept is None or kept["finished"] != len(self.store.finished()):
+            return None
+        return from_bytes(base64.b64decode(kept["surrogate"]))
+
+    def keep_regression(self, surrogate: Surrogate) -> None:
+        content = base64.b64encode(to_bytes(surrogate)).decode()
+        self.store.update(
+            {"regression": {"finished": len(self.store.finished()), "surrogate": content}}
+        )
 
     @cached_property
     def rounds(self) -> Rounds:
@@ -42,14 +65,37 @@ class Project:
 
     def surrogate(self) -> Surrogate:
         """The surrogate so far, with a note if it is not the final one."""
+        if self.regression is not None:
+            return self.regression
         if not self.study.done:
             if not self.study.report.runs:
                 raise ValueError(
                     "there is no surrogate until the first round of runs is complete; "
-                    "use 'nestgrid run', or 'nestgrid ask' and 'nestgrid tell'"
+                    "use 'nestgrid run', 'nestgrid ask' and 'nestgrid tell', or 'nestgrid regress'"
                 )
             note(f"warning: the study is unfinished; using its first {self.study.report.runs} runs")
         return self.study.surrogate()
+
+    @cached_property
+    def fixed(self) -> dict[str, float]:
+        """The inputs that have one value, which a point need not give."""
+        bounds = zip(self.inputs, self.domain.low.tolist(), self.domain.high.tolist(), strict=True)
+        return {name: low for name, low, high in bounds if low == high}
+
+    def read_points(self, path: str, arguments: Namespace, more: Sequence[str] = ()) -> Table:
+        """A file with a column for each input that varies, and for `more`."""
+        required = [name for name in (*self.inputs, *more) if name not in self.fixed]
+        return read_table(
+            path, required, list(self.fixed), encoding=arguments.encoding, decimal=arguments.decimal
+        )
+
+    def point(self, table: Table, row: int) -> list[float]:
+        """The inputs in a row of that file."""
+        point = [table.number(row, n) if n in table.columns else self.fixed[n] for n in self.inputs]
+        for name, value in zip(self.inputs, point, strict=True):
+            if not math.isfinite(value):
+                raise table.error(row, name, "is not a finite number")
+        return point
 
     def listing(self, batch: Batch) -> tuple[list[str], list[list[Any]]]:
         """The header and rows that say what the runs of a batch are."""

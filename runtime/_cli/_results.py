@@ -13,7 +13,7 @@ from .._bases import Floats
 from ._numbers import parse_plain
 from ._output import Exit, note, write_csv, write_json
 from ._project import Project
-from ._table import Table, read_table
+from ._table import Table
 
 
 def stats(arguments: Namespace) -> int:
@@ -33,8 +33,8 @@ def stats(arguments: Namespace) -> int:
         for k, name in enumerate(project.outputs)
     }
     if arguments.json:
-        report = project.study.report
-        facts = {"done": project.study.done, "converged": report.converged, "runs": report.runs}
+        report, done = surrogate.report, project.regression is not None or project.study.done
+        facts = {"done": done, "converged": report.converged, "runs": report.runs}
         write_json({**facts, "error_estimate": report.error_estimate, "outputs": outputs})
         return Exit.OK
     width = max(map(len, [*project.inputs, "Sobol index"]))
@@ -90,17 +90,11 @@ def _append_others(table: Table, header: list[str], rows: list[list[Any]]) -> No
 def _points(project: Project, arguments: Namespace) -> tuple[Floats, Table | None]:
     path = arguments.points[0]
     if len(arguments.points) == 1 and path.rpartition("=")[0] not in project.inputs:
-        table = read_table(
-            path, project.inputs, encoding=arguments.encoding, decimal=arguments.decimal
-        )
-        x = np.empty((len(table.rows), len(project.inputs)))
-        for i, row in enumerate(table.rows):
-            for j, name in enumerate(project.inputs):
-                x[i, j] = table.number(row, name)
-                if not math.isfinite(x[i, j]):
-                    raise table.error(row, name, "is not a finite number")
-        return x, table
-    given = _assignments(project, arguments.points)
+        table = project.read_points(path, arguments)
+        return np.reshape(
+            [project.point(table, row) for row in table.rows], (-1, len(project.inputs))
+        ), table
+    given = project.fixed | _assignments(project, arguments.points)
     if missing := [name for name in project.inputs if name not in given]:
         raise ValueError(f"give a value for every input; missing: {', '.join(missing)}")
     return np.array([[given[name] for name in project.inputs]]), None
@@ -168,6 +162,8 @@ def export(arguments: Namespace) -> int:
         values = project.store.values(ids).reshape(len(ids), len(project.outputs)).tolist()
         rows = [row + results for row, results in zip(rows, values, strict=True)]
         write_csv([*header, *project.outputs], rows, arguments.file)
+    elif arguments.file.lower().endswith(".c"):
+        project.surrogate().to_c(arguments.file, arguments.name)
     else:
         project.surrogate().save(arguments.file)
     return Exit.OK

@@ -9,10 +9,12 @@ from argparse import Namespace
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, nullcontext
+from functools import partial
 
 import numpy as np
 
 from .._bases import Floats
+from .._grids import Discrete
 from .._studies import ModelError
 from .._surrogates import ConvergenceWarning
 from ._coordinates import project_widths
@@ -30,12 +32,23 @@ def run(arguments: Namespace) -> int:
     command = arguments.command[arguments.command[:1] == ["--"] :]
     if not command:
         raise ValueError("name a program after --, such as: nestgrid run -- ./simulator {mass}")
-    slots, deck = Slots(project.inputs, project_widths(project)), None
+    whole = [
+        name
+        for name, source in zip(project.inputs, project.domain.inputs, strict=True)
+        if isinstance(source, Discrete)
+        and not (source.values % 1).any()
+        and abs(source.values).max() < 2**53
+    ]
+    slots, deck = partial(Slots, project.inputs, project_widths(project), whole), None
     if arguments.template is not None or arguments.results is not None or arguments.keep:
         deck = Deck(
-            arguments.template, arguments.results, project.store.path, slots, keep=arguments.keep
+            arguments.template,
+            arguments.results,
+            project.store.path,
+            slots(script=True),
+            keep=arguments.keep,
         )
-    program = Program(command, project.inputs, project.outputs, arguments.timeout, slots, deck)
+    program = Program(command, project.inputs, project.outputs, arguments.timeout, slots(), deck)
 
     def model(point: Floats) -> Floats:
         return np.reshape(program(point), project.shape)

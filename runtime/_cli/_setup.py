@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
+import math
 import os
 import re
 from argparse import Namespace
 from typing import Any
 
-from .._bases import basis
-from .._grids import distribution
+from .._bases import Basis, basis, leja
+from .._grids import choice, distribution
+from .._refinement import Options
 from .._studies import Study
+from .._surrogates import Outputs
 from ._numbers import parse_plain
 from ._output import Exit
 from ._project import Project, check_names, output_names
 from ._status import show_status
 
-OPTIONS = ("tol", "rtol", "max_runs", "max_level", "strategy", "norm", "seed")
-_INPUT = re.compile(r"(.+?)=\s*(?:([^=:()]+):([^=:()]+)|(\w+)\s*\(([^()]*)\))\s*")
+_INPUT = re.compile(r"(.+?)=\s*(?:([^=:()]+)(?::([^=:()]+))?|(\w+)\s*\(([^()]*)\))\s*")
 
 
 def init(arguments: Namespace) -> int:
@@ -31,15 +33,17 @@ def init(arguments: Namespace) -> int:
     check_names([*names, *outputs])
     chosen = {key: getattr(arguments, key) for key in ("P", "points") if key in arguments}
     if arguments.continuous and not chosen:
-        raise ValueError("--continuous needs --P or --points; the default basis is continuous")
-    Study(
-        dict(inputs),
-        basis=basis(**chosen, continuous=arguments.continuous) if chosen else None,
-        store=arguments.store,
-        **_options(arguments),
+        raise ValueError(
+            "--continuous needs --P or --points; without them, each input's basis is chosen"
+        )
+    bases = dict.fromkeys(
+        names, basis(**chosen, continuous=arguments.continuous) if chosen else None
     )
-    shape = [len(outputs)] if len(outputs) > 1 else []
-    Project(arguments.store).store.update({"outputs": outputs, "shape": shape})
+    bases |= dict(map(_parse_basis, arguments.bases))
+    named = Outputs.of(dict.fromkeys(outputs, ()))
+    Options(**_options(arguments)).tolerances(named, len(outputs))  # Refuses unknown names.
+    Study(dict(inputs), basis=bases, store=arguments.store, **_options(arguments))
+    Project(arguments.store).store.update({"outputs": outputs, "shape": named.shape})
     show_status(Project(arguments.store), arguments.json)
     return Exit.OK
 
@@ -48,23 +52,37 @@ def set_options(arguments: Namespace) -> int:
     store, changes = Project(arguments.store).store, _options(arguments)
     if not changes:
         raise ValueError("name an option to change, such as --tol 1e-4 or --max-runs 2000")
+    options = Options(**(store.get("options") or {}) | changes)
+    if store.shape is not None:
+        options.tolerances(store.outputs(), math.prod(store.shape))
     Study.open(store.path, **changes)  # Refuses bad options before they are saved.
-    store.remember({**(store.get("options") or {}), **changes})
+    store.remember(options.describe())
     show_status(Project(arguments.store), arguments.json)
     return Exit.OK
 
 
 def _options(arguments: Namespace) -> dict[str, Any]:
-    return {key: getattr(arguments, key) for key in OPTIONS if key in arguments}
+    return {key: getattr(arguments, key) for key in Options().describe() if key in arguments}
+
+
+def _parse_basis(text: str) -> tuple[str, Basis]:
+    """The name and the basis in NAME=leja or NAME=DEGREE."""
+    name, _, kind = (word.strip() for word in text.rpartition("="))
+    if not name or not (kind == "leja" or kind.isdecimal()):
+        raise ValueError(
+            f"cannot read the basis {text!r}; write NAME=leja, or a degree as in NAME=2"
+        )
+    return name, leja() if kind == "leja" else basis(int(kind), continuous=True)
 
 
 def _parse_input(text: str) -> tuple[str, Any]:
-    """The name, and the range or frozen distribution, in NAME=LOW:HIGH or NAME=norm(2, 0.1)."""
+    """The name and the entry in NAME=LOW:HIGH, NAME=NUMBER, NAME=choice(2, 3) or NAME=norm(2, 1)."""
     match = _INPUT.fullmatch(text)
     if match is None:
         raise ValueError(
-            f"cannot read the input {text!r}; write NAME=LOW:HIGH, such as mass=0.5:1.2, or a "
-            "SciPy distribution in quotes, such as 'k=norm(loc=2, scale=0.1)'"
+            f"cannot read the input {text!r}; write NAME=LOW:HIGH, such as mass=0.5:1.2, a "
+            "fixed number, or in quotes 'n=choice(2, 3)' or a SciPy distribution such as "
+            "'k=norm(loc=2, scale=0.1)'"
         )
 
     def number(word: str) -> float:
@@ -75,7 +93,11 @@ def _parse_input(text: str) -> tuple[str, Any]:
 
     name, low, high, family, parameters = match.groups()
     if family is None:
-        return name.strip(), (number(low), number(high))
+        return name.strip(), (number(low), number(high or low))
+    if family == "choice":
+        parts = [word.partition(":") for word in parameters.split(",")]
+        values, weights = [number(p[0]) for p in parts], [number(p[2]) for p in parts if p[1]]
+        return name.strip(), choice(values, weights or None)
     pairs = [word.rpartition("=") for word in parameters.split(",") if word.strip()]
     ordered = [number(value) for key, _, value in pairs if not key]
     named = {key.strip(): number(value) for key, _, value in pairs if key}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 
 from .._execution import RunFailed
 from ._output import note
@@ -15,12 +15,22 @@ COARSE = 1e-4
 
 
 class Slots:
-    """Finds and fills the slots of `inputs`. ``${NAME}`` is the shell's, and is left alone."""
+    """Finds and fills the slots of `inputs`. Those in `whole` are written without a point."""
 
-    def __init__(self, inputs: Sequence[str], widths: Mapping[str, float] | None = None) -> None:
+    def __init__(
+        self,
+        inputs: Sequence[str],
+        widths: Mapping[str, float] | None = None,
+        whole: Container[str] = (),
+        *,
+        script: bool = False,
+    ) -> None:
+        # In a file, ${NAME} is most likely a shell's or a solver's own variable.
+        start = r"(?<!\$)" * script
         self._pattern = re.compile(
-            rf"(?<!\$)\{{({'|'.join(map(re.escape, inputs))})(?::({_FORMAT}))?\}}"
+            rf"{start}\{{({'|'.join(map(re.escape, inputs))})(?::({_FORMAT}))?\}}"
         )
+        self._whole = whole
         self._widths = widths or {}
         self._warned: set[str] = set()
 
@@ -41,7 +51,7 @@ class Slots:
         return self._pattern.sub(lambda slot: self._written(slot, values[slot[1]]), text)
 
     def _written(self, slot: re.Match[str], value: float) -> str:
-        name, style = slot[1], slot[2] or ""
+        name, style = slot[1], slot[2] or "d" * (slot[1] in self._whole)
         if style.endswith("d"):
             if not value.is_integer():
                 raise RunFailed(f"was not started: {slot[0]} needs a whole number, not {value!r}")

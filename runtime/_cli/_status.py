@@ -7,6 +7,7 @@ import textwrap
 from argparse import Namespace
 from typing import Any
 
+from .._refinement import Options
 from .._studies import FAILED, NEW, PENDING, describe_input
 from ._output import Exit, write_json
 from ._project import Project
@@ -57,6 +58,13 @@ def gather(project: Project) -> dict[str, Any]:
         "inputs": project.store.get("domain"),
         "outputs": project.outputs,
         "options": project.store.get("options"),
+        "budget": Options(**project.store.get("options")).budget,
+        "target": report.target,
+        "method": report.method,
+        "bases": report.bases,
+        "skipped": {"runs": report.failed, "share": report.failed_share},
+        "advice": report.advice,
+        "regression": project.regression and project.regression.report.runs,
         "failures": [
             {
                 "id": run.id,
@@ -64,20 +72,30 @@ def gather(project: Project) -> dict[str, Any]:
                 "cause": run.cause,
                 "attempts": run.attempts,
             }
-            for run in study.failures()
+            for run in study.failures() + study.skipped()
         ],
     }
 
 
 def _print(facts: dict[str, Any]) -> None:
-    options = {key: value for key, value in facts["options"].items() if value is not None}
-    error = facts["error_estimate"]
+    usual = {"on_failure": "raise", "stop_on_noise": True}
+    options = {key: value for key, value in facts["options"].items() if value != usual.get(key)}
+    error, (skipped, share) = facts["error_estimate"], facts["skipped"].values()
     lines = {
         "inputs": "  ".join(map(describe_input, facts["inputs"])),
         "outputs": "  ".join(facts["outputs"]),
         "options": "  ".join(f"{key}={value}" for key, value in options.items()),
         "runs": ", ".join(f"{count} {kind}" for kind, count in facts["runs"].items()),
-        "error": f"{error:.2e} (estimated)" if math.isfinite(error) else None,
+        "budget": f"{facts['budget']:,} runs; change it with 'nestgrid set --max-runs N'",
+        "skipped": skipped
+        and f"{skipped} failed runs" + f", about {share:.0%} of the domain" * (share >= 0.005),
+        "error": math.isfinite(error)
+        and f"{error:.2e} (estimated, of the {facts['method']})"
+        + f"; the target is {facts['target']:.2e}" * math.isfinite(facts["target"]),
+        "bases": "; ".join(facts["bases"]),
+        "advice": facts["advice"],
+        "regress": facts["regression"]
+        and f"the surrogate is a fit to {facts['regression']} given rows",
         "reason": facts["reason"],
         "state": f"{facts['state']}; {STATES[facts['state']][1]}",
     }

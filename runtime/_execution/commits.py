@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._bases import Floats
-from .._studies import Ints, Ledger
+from .._studies import Ints, Ledger, Named
 
 # Results wait only while the model could make all of them again in less time than this.
 HELD_SECONDS = 0.05
@@ -19,11 +19,11 @@ class Commits:
         self._held: list[tuple[Ints, Floats]] = []
         self._seconds = 0.0
 
-    def add(self, ids: Ints, values: Floats, seconds: float) -> None:
+    def add(self, ids: Ints, values: Floats, named: Named | None, seconds: float) -> None:
+        if self._ledger.shape is None:  # The first result sets the form that the others must have.
+            return self._ledger.record(ids, values, named)
         self._held.append((ids, values))
         self._seconds += seconds
-        if self._ledger.shape is None:  # The first result sets the shape that the others must have.
-            self.flush()
 
     def flush_if_due(self) -> None:
         if self._seconds >= HELD_SECONDS:

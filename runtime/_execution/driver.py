@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import closing
 from typing import Any
 
 import numpy as np
@@ -106,9 +106,8 @@ def _in_order(ledger: Ledger, batch: Batch, rows: Ints, states: NDArray[np.int8]
         return [rows]
     losses = np.zeros(len(rows), np.int64)
     for i in np.flatnonzero(states != NEW):
-        with suppress(KeyError):  # A pending run need not have failed before.
-            ((cause, attempts),) = ledger.causes(batch.ids[rows[i : i + 1]])
-            losses[i] = attempts if cause and cause.startswith(LOST) else 0
+        ((cause, attempts),) = ledger.causes(batch.ids[rows[i : i + 1]])
+        losses[i] = attempts if cause and cause.startswith(LOST) else 0
     failed = (states == FAILED) | (losses > 0)
     alone = rows[losses > 1][np.argsort(losses[losses > 1], kind="stable")]
     return [np.concatenate([rows[~failed], rows[failed & (losses <= 1)]]), *alone[:, None]]

@@ -7,9 +7,11 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from .._bases import Floats
 from .._grids import BasisLike, DomainLike, Grid, describe_bases, layout
-from .._refinement import Runs, Tolerance
+from .._refinement import Runs, Tolerance, is_residue
 from .._studies import MemoryLedger, Rounds, StorePath, Study, open_store, study_of
 from .._surrogates import Outputs, Report, Surrogate
 
@@ -203,7 +205,9 @@ class _FixedGrid:
     def advance(self, values: Floats, outputs: Outputs) -> None:
         reason = "fixed grid: the model was run at every point, and the error was not estimated"
         self.report = Report(self.total, True, reason, math.nan)
-        coefficients = self._grid.to_coefficients(values)
+        bounds = np.r_[self.domain.low, self.domain.high]
+        residue = is_residue(values.reshape(len(values), -1), bounds).reshape(outputs.shape)
+        coefficients = self._grid.to_coefficients(np.where(residue, 0.0, values))
         self._surrogate = Surrogate(
             self._grid, coefficients, report=self.report, outputs=outputs.named
         )

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from .._bases import Floats
-from .._studies import Ints, real_values
+from .._studies import Ints, Named, read_results
 
 ONE_POINT_HINT = (
     "The model gets one array, of shape (n, d). If it takes one point at a time, "
@@ -58,7 +58,7 @@ class Fault:
 class Outcome:
     """What one task gave. Rows count within the task; an `interrupt` leaves some unmentioned."""
 
-    results: list[tuple[Ints, Floats]] = field(default_factory=list)
+    results: list[tuple[Ints, Floats, Named | None]] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
     seconds: float = 0.0
     interrupt: BaseException | None = None
@@ -120,7 +120,7 @@ class Model:
             outcome.faults.append(Fault.raised(rows, error))
             return
         try:
-            values = real_values(returned)
+            values, named = read_results(returned, len(rows))
         except ValueError as error:
             if isinstance(returned, np.ndarray) and returned.shape[:1] == rows.shape:
                 # Put the row to blame first, where one stands out.
@@ -131,7 +131,7 @@ class Model:
         if values.ndim == 0 and len(rows) == 1:
             values = values[None]
         if values.shape[:1] == rows.shape:
-            outcome.results.append((rows, values))
+            outcome.results.append((rows, values, named))
         else:
             cause = (
                 f"returned shape {values.shape} for x of shape {x.shape}; it must return one row "
@@ -142,7 +142,7 @@ class Model:
             outcome.faults.append(Fault(rows, cause, fatal=True))
 
     def _call_each(self, x: Floats, rows: Ints, order: tuple[int, ...], outcome: Outcome) -> None:
-        by_shape: dict[tuple[int, ...], dict[int, Floats]] = {}
+        by_form: dict[str, tuple[Named | None, dict[int, Floats]]] = {}
         try:
             for i, point in enumerate(x):
                 try:
@@ -151,14 +151,16 @@ class Model:
                     outcome.faults.append(Fault.raised(rows[i : i + 1], error))
                     continue
                 try:
-                    value = real_values(returned)
+                    value, named = read_results(returned, None)
                 except ValueError as error:
                     outcome.faults.append(Fault(rows[i : i + 1], f"returned {error}"))
                     continue
-                by_shape.setdefault(value.shape, {})[i] = value
+                by_form.setdefault(repr((value.shape, named)), (named, {}))[1][i] = value
         finally:
-            for values in filter(None, by_shape.values()):
-                outcome.results.append((rows[list(values)], np.array(list(values.values()))))
+            for named, values in by_form.values():
+                if values:
+                    stacked = np.array(list(values.values()))
+                    outcome.results.append((rows[list(values)], stacked, named))
 
     def _call(self, x: Floats, order: tuple[int, ...]) -> Any:
         function, arguments = (self._derivative, (x, order)) if order else (self._function, (x,))

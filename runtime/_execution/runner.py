@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from .._bases import whole
-from .._studies import Batch, Ints, Ledger, MemoryLedger, notify, split_finite
+from .._studies import Batch, Ints, Ledger, MemoryLedger, in_order, notify, split_finite
 from .commits import Commits
 from .model import ONE_POINT_HINT, Fault, Model, Outcome
 from .workers import Pace, Workers
@@ -139,7 +139,7 @@ class Runner:
     def _keep(self, rows: Ints, outcome: Outcome) -> list[Fault]:
         """Record the usable results of a task, and return the others as faults."""
         faults = []
-        for within, values in outcome.results:
+        for within, values, named in outcome.results:
             done = rows[within]
             finite, others = split_finite(values)
             if others:
@@ -147,12 +147,12 @@ class Runner:
                 done, values = done[finite], values[finite]
             if not len(done):
                 continue
-            shape = self._ledger.shape
-            if shape not in (None, values.shape[1:]):
-                cause = f"returned outputs of shape {values.shape[1:]}, but other runs have {shape}"
+            values, named = in_order(values, named, self._ledger.named)
+            if mismatch := self._ledger.mismatch(values, named, "other runs"):
+                cause = f"returned outputs of {mismatch}"
                 faults.append(Fault(done, cause))
                 continue
-            self._commits.add(self._batch.ids[done], values, outcome.seconds)
+            self._commits.add(self._batch.ids[done], values, named, outcome.seconds)
             self._succeeded, self._streak = True, 0
             self._progress(len(done))
         return faults

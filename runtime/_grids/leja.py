@@ -20,6 +20,9 @@ _HEAVY = 1.15
 An exponential tail gives 1.06; polynomials in x are not dense beyond it."""
 _LOPSIDED = 0.15
 """A positive bounded input whose median lies this near its low end spans decades."""
+_BULK, _SLACK = 1e-4, 10
+"""Models are often singular far in a tail. So a point stays where more than _BULK of probability
+lies beyond it, or as near that as it can, at a cost of up to _SLACK in its Leja product."""
 _TIE = 1e-9
 """Candidates this close in the logarithm are tied, so that rounding cannot choose a point."""
 
@@ -100,6 +103,7 @@ class Polynomials:
         x, weights = source.rule()
         t = self.variable.of(x)
         mean = float(t[0] + weights @ (t - t[0]))
+        beyond = np.ones(len(x))
         if isinstance(source, Random):
             # A lattice through the mean. Its digits are few, so that every machine finds the same.
             std = float(np.hypot.reduce((t - mean) * np.sqrt(weights)))
@@ -110,22 +114,27 @@ class Polynomials:
             x = np.r_[source.low, self.variable.to_x(mean + k * step), source.high]
             t, weights = self.variable.of(x), source.density(x) / self.variable.rate(x)
             weights[[0, -1]] *= source.tails == 0  # A cut is no place to run a model.
+            beyond = np.ones(len(x))
+            for side in np.flatnonzero(source.tails):
+                inward = slice(None, None, 1 - 2 * side)
+                mass = np.cumsum(np.nan_to_num(weights, posinf=0)[inward])[inward] * step
+                beyond = np.minimum(beyond, mass)
         usable = np.isfinite(weights) & (weights > 0)
         x, t, weights = x[usable], t[usable], weights[usable]
         distance = np.abs(t - mean)
         first = int(np.flatnonzero(distance <= distance.min() + _TIE * np.ptp(t))[-1])
-        return x[_leja(t, weights, [first])]
+        return x[_leja(t, weights, beyond[usable], [first])]
 
 
 @cache
 def _uniform() -> Newton:
     t, weights = np.polynomial.legendre.leggauss(MAX_DEGREE + 4)
     lattice = np.arange(4097) / 4096
-    chosen = _leja(lattice, np.ones(4097), [round(4096 * u) for u in _SHARED_START])
+    chosen = _leja(lattice, np.ones(4097), np.ones(4097), [round(4096 * u) for u in _SHARED_START])
     return Newton(lattice[chosen], lambda: ((t + 1) / 2, weights / 2))
 
 
-def _leja(t: Floats, density: Floats, start: list[int]) -> list[int]:
+def _leja(t: Floats, density: Floats, beyond: Floats, start: list[int]) -> list[int]:
     """Extend the start by the candidates that maximise sqrt(density) * prod |t - t_j|."""
     chosen, score = list(start), np.log(density) / 2
     for n in range(MAX_DEGREE):
@@ -134,7 +143,9 @@ def _leja(t: Floats, density: Floats, start: list[int]) -> list[int]:
         if n + 1 == len(chosen):
             if score.max() == -np.inf:
                 break
-            chosen.append(int(np.flatnonzero(score >= score.max() - _TIE)[-1]))
+            reach = min(_BULK, beyond[score >= score.max() - math.log(_SLACK)].max())
+            near = np.where(beyond >= reach * (1 - 1e3 * _TIE), score, -np.inf)
+            chosen.append(int(np.flatnonzero(near >= near.max() - _TIE)[-1]))
     return chosen
 
 

@@ -2,6 +2,8 @@
 
 from .engine import Engine
 from .growth import Runs
+from .noise import is_residue
 from .options import Options, Tolerance
+from .regression import regress
 
-__all__ = ["Engine", "Options", "Runs", "Tolerance"]
+__all__ = ["Engine", "Options", "Runs", "Tolerance", "is_residue", "regress"]

@@ -16,13 +16,15 @@ from .._bases import Floats
 from .checks import Checks
 from .choose import follow_forecast, round_sizes
 from .estimate import Estimate, History, estimate
+from .fallback import best_interpolant, or_regression
 from .growth import Growth
 from .hunt import Hunt
+from .noise import LINES, PROBES, is_residue, noise_probes, scatter
 from .options import Options
 from .stop import CHECKS, ROUNDED, Stop, at_cap, checks_to_converge, hopeless, is_rounded
 from .switch import switch_bases
 
-P = dict(share=16, unexplained=5, far=50, lag=1, first=2)
+P = dict(share=16, unexplained=5, far=50, lag=1, first=2, listen=200)
 _MOST_CHECKS = 512
 """That a fit draws of its own accord."""
 
@@ -34,6 +36,8 @@ class Auto:
         self._growth, self._options, self._free = growth, options, free
         self.checks = Checks(growth, options.seed)
         self._hunt, self._past = Hunt(growth, self.checks), History()
+        self._lines: int | None = None
+        """The first site of the probes for noise, once they are asked for."""
         self._noise: Floats = np.zeros(1)
         self.errors: Floats = np.full(1, np.nan)
         self.targets: Floats = np.full(1, np.nan)
@@ -45,7 +49,7 @@ class Auto:
         axes[:, 1] = np.flatnonzero(growth.caps >= 0)
         self._top_up(min(P["first"], self._standing_checks()))
         growth.tree.add_children(axes, np.full(len(axes), np.inf), budget, self._limit())
-        spare = -growth.runs % round_sizes(0, budget)[2]
+        spare = -growth.runs % round_sizes(growth, budget)[2]
         self._top_up(min(len(self.checks.rows) + spare, self._standing_checks()))
 
     def step(self, tol: Floats, rtol: Floats) -> Stop | None:
@@ -54,7 +58,11 @@ class Auto:
         checks.rows = checks.rows[checks.rows < len(growth.sites)]
         checks.compare()
         self._noise = self._noise + np.zeros_like(tol)
-        now = estimate(growth, checks, tol, rtol, self._noise > 0)
+        values = checks.values()[checks.answered()]
+        residue = is_residue(
+            values, np.r_[growth.space.domain.low, growth.space.domain.high], self._noise > 0
+        )
+        now = estimate(growth, checks, tol, rtol, self._noise > 0, residue)
         self._past.add(runs, growth.known, now.error)
         self.errors, self.targets = now.error, now.target
 
@@ -75,22 +83,25 @@ class Auto:
                     if now.flat
                     else "forecast and checks are within it"
                 )
-                return Stop(True, f"tolerance: {why}")
+                cleaned = growth.index, np.where(residue, 0.0, growth.coefficients)
+                return Stop(True, f"tolerance: {why}", cleaned if residue.any() else None)
 
         unexplained = np.where(now.measured > now.rounding, now.measured / now.unit, 0)
         # While the checks keep falling, the forecast is merely low, unless it is very low.
         bar = np.where(self._past.stagnant(1.3, 0.85), P["unexplained"], P["far"])
         missed = bool((unexplained > bar * now.ahead).any())
-        if switch_bases(growth, self._free, now.unit, now.ahead, self._room()):
+        if self._options.stop_on_noise and self._listen(now):
+            return self.step(tol, rtol)
+        if reason := hopeless(now, self._past, self._noise, self._options, missed=missed):
+            return self._give_up(reason, now)
+        if switch_bases(growth, self._free, now.unit, self._room()):
             self._past.rows[:, 1] = 0
             self._hunt.probed.clear()
             self.start()
             return None
-        if reason := hopeless(now, self._past, self._noise, self._options, missed=missed):
-            return self._give_up(reason, now)
 
         self._top_up(self._standing_checks())
-        least, most, quantum = round_sizes(growth.tree.size, self._options.budget)
+        least, most, quantum = round_sizes(growth, self._options.budget)
         big = max(least, quantum), max(most, quantum)
         if missed:
             self._hunt(int(unexplained.argmax()), *big, self._limit() - growth.tree.size)
@@ -127,8 +138,34 @@ class Auto:
             dict(memory.get("probed", ())),
         )
 
+    def _listen(self, now: Estimate) -> bool:
+        """Probe for noise once the error is stuck. Whether more outputs turn out to be noisy."""
+        growth = self._growth
+        stuck = now.failing & self._past.stagnant(2, 0.7) & (self._noise == 0)
+        if growth.asked < P["listen"] or not stuck.any():
+            return False
+        if self._lines is None and self._room() >= 2 * PROBES:
+            self._lines = growth.add_sites(noise_probes(self.checks.uniform(2**40, 2 * LINES)))
+        if self._lines is None or self._lines >= len(growth.site_runs):
+            return False
+        values = self.checks.values()
+        noise = scatter(values[self._lines :][:PROBES], values[~np.isnan(values[:, 0])], now.error)
+        if self._noise.any():  # A solver that scatters one output does so to the others.
+            noise = np.where(noise > 0, noise, np.minimum(now.error, self._noise.max()))
+        self._noise = np.where(stuck, noise, self._noise)
+        return bool(noise[stuck].any())
+
     def _give_up(self, reason: str, now: Estimate) -> Stop:
-        return Stop(False, f"{reason}; the estimated error is {self.errors.max():.1e}")
+        growth = self._growth
+        result = best_interpolant(growth, self.checks, now, self._past, now.scale)
+        if all(self._free):
+            lines = slice(0) if self._lines is None else slice(self._lines, self._lines + PROBES)
+            result = or_regression(
+                result, growth, self.checks, now.scale, lines, self._options.seed
+            )
+        self.errors = result.errors
+        reason = f"{reason}; the estimated error is {self.errors.max():.1e}"
+        return Stop(False, reason, result.function, result.method)
 
     def _standing_checks(self) -> int:
         """The checks that steer a fit, whatever its tolerance."""

@@ -6,12 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._bases import Floats
-from .._grids import Index, Space
+from .._grids import Index, Space, from_unit
 from .._surrogates import Evaluation
 from .growth import Growth
 
 _STRIDES = np.sqrt([2.0, 3, 7, 11]) % 1
 """Steps of a Kronecker sequence: irrational, so that it cannot keep time with the grid."""
+_SHARE_SAMPLES = 2000
 
 
 class Checks:
@@ -61,9 +62,12 @@ class Checks:
         return np.compress(~np.isnan(self.residuals[rows, 0]), rows)
 
     def failed_share(self) -> float:
-        """The share of the checks that failed: an estimate of the share of the domain."""
-        tried = int((self.rows < len(self.residuals)).sum())
-        return 1 - len(self.answered()) / tried if tried else float("nan")
+        """The share of the domain that fails: where the grid shows it, and where only checks do."""
+        growth, tried = self._growth, self.rows[self.rows < len(self.residuals)]
+        sites = np.concatenate([growth.sites[tried], self.uniform(1, _SHARE_SAMPLES)])
+        shown = growth.would_fail(from_unit(growth.space.domain, sites))
+        unshown = np.isnan(self.residuals[tried, 0]) & ~shown[: len(tried)]
+        return float(shown[len(tried) :].mean() + unshown.sum() / max(len(tried), 1))
 
 
 def rms(rows: Floats) -> Floats:

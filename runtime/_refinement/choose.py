@@ -14,13 +14,14 @@ _PER_LEVEL = 0.3
 """The odds of one more level: its volume is half, and its surplus most likely smaller."""
 
 
-def round_sizes(size: int, budget: int) -> tuple[int, int, int]:
+def round_sizes(growth: Growth, budget: int) -> tuple[int, int, int]:
     """The least and the most runs to add to a grid, and what a round should be a multiple of.
 
     Workers come in fours and eights, but a small budget needs its results sooner. Each round also
     costs a pass over the grid, so rounds grow faster once runs are evidently cheap.
     """
-    quantum = 4 if budget < 64 else 8 if budget < 1024 else 16
+    size = growth.tree.size
+    quantum = 4 if budget < 64 else 8 if budget < 1024 else 16 if growth.space.chains.any() else 32
     least, most = (40, 8) if size < 10_000 else (6, 4) if size < 30_000 else (3, 3)
     return max(1, size // least), max(1, size // most), quantum
 

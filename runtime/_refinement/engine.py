@@ -146,9 +146,9 @@ class Engine:
     def _report(self, stop: Stop, index: Index) -> None:
         values, errors = self._growth.values, self._strategy.errors
         runs, error, failed = len(values), float(errors.max()), int(np.isnan(values[:, 0]).sum())
-        share = (
-            self._strategy.checks.failed_share() if isinstance(self._strategy, Auto) else math.nan
-        )
+        share = math.nan if failed else 0.0
+        if failed and isinstance(self._strategy, Auto):
+            share = self._strategy.checks.failed_share()
         self.report = Report(
             runs,
             stop.converged,
@@ -160,7 +160,7 @@ class Engine:
             method=stop.method,
             bases=basis_names(Grid(index)),
             failed=failed,
-            failed_share=share if failed else 0.0,
+            failed_share=share,
             advice=advice(values, self._outputs) if self.done else "",
         )
 

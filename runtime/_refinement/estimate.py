@@ -32,8 +32,10 @@ class Estimate(NamedTuple):
     """The error at the checks alone."""
     target: Floats
     rounding: Floats
+    scale: Floats
+    """What makes outputs comparable."""
     unit: Floats
-    """What makes outputs comparable. It is infinite for those that need no more runs."""
+    """The same, but infinite for those that more runs cannot help."""
     ahead: float
     """The forecast error, in units."""
     capped: float
@@ -47,8 +49,10 @@ class Estimate(NamedTuple):
         return self.error > self.target
 
 
-def estimate(growth: Growth, checks: Checks, tol: Floats, rtol: Floats, settled: Mask) -> Estimate:
-    """Judge the interpolant. The `settled` outputs have no say in the forecast."""
+def estimate(
+    growth: Growth, checks: Checks, tol: Floats, rtol: Floats, noisy: Mask, residue: Mask
+) -> Estimate:
+    """Judge the interpolant. Noisy outputs have no say, and rounding residues no target."""
     rows = checks.answered()
     measured = rms_bound(checks.residuals[rows])
     values = checks.values()[rows] if len(rows) else growth.coefficients[:1]
@@ -65,7 +69,8 @@ def estimate(growth: Growth, checks: Checks, tol: Floats, rtol: Floats, settled:
         relative = np.maximum(spread * np.where(rtol > 0, rtol / common, 1), tol / common)
         unit = np.where(rtol > 0, relative, unit)
         target = np.where(rtol > 0, relative * common, tol)
-    unit[settled] = np.inf
+    outputs, target = np.where(residue, np.inf, unit), np.where(residue, np.inf, target)
+    unit = np.where(noisy, np.inf, outputs)
 
     norms = growth.norms(2.0, 2 * precision)
     norms[0] = 0
@@ -78,7 +83,7 @@ def estimate(growth: Growth, checks: Checks, tol: Floats, rtol: Floats, settled:
         expected = np.minimum(expected, _OVERRULED * measured)
     flat = not varying.any() and bool((measured <= rounding).all())
     error = np.maximum(measured, expected)
-    return Estimate(error, measured, target, rounding, unit, ahead, capped, flat, forecast)
+    return Estimate(error, measured, target, rounding, outputs, unit, ahead, capped, flat, forecast)
 
 
 class History:

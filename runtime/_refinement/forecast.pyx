@@ -18,6 +18,7 @@ cdef enum:
     OPEN, CAPPED, PRESENT
 
 cdef enum:
+    LEVELS = 60
     KINDS = 2 * MAX_ACTIVE + 2
     BINS = 16 * 200  # of priority, 16 to a factor of e
 
@@ -37,7 +38,7 @@ cdef float SURPRISE = 10  # an element this far above its forecast shows that no
 cdef float HIDDEN = 300  # and one this far above its parent was invisible from there
 
 TUNE = np.zeros(32)
-TUNE[:11] = [0, 1, -2.5, -1.6, 0, -0.5, -5, 1.5, -0.1, 0, -5]
+TUNE[:14] = [0, 1, -2.5, -1.6, 0, -0.5, -5, 1.5, -0.1, 0, -5, 3, 0, 0]
 cdef double[::1] T = TUNE
 
 
@@ -63,6 +64,8 @@ cdef class Forecast:
     cdef float[:, ::1] children
     cdef unsigned char[:, ::1] state
     cdef unsigned char[::1] coarse  # whether all of an element's levels are 0
+    cdef unsigned char[:, ::1] empty  # [direction, level]: whether a deeper level is far larger
+    cdef unsigned char[::1] hollow  # whether an element has such a level
     cdef int32_t[::1] slot_of
     cdef double[2][KINDS] squares
     cdef float[KINDS] correction
@@ -86,6 +89,7 @@ cdef class Forecast:
             deepest = max(deepest, tree.elements[e].depth)
         self.children = np.full((tree.count, self.d + deepest), NOTHING, np.float32)
         self.state = np.zeros((tree.count, self.d + deepest), np.uint8)
+        self.bridge()
         self.observe(norms)
         for e in range(1, tree.count):
             self.extrapolate(e)
@@ -95,6 +99,36 @@ cdef class Forecast:
 
     cdef inline Child* child(self, int64_t e, int column) noexcept:
         return <Child*>&self.children[e, column]
+
+    cdef bridge(self):
+        """Find the levels that are empty throughout a direction, though a deeper one is not.
+
+        sin(2 pi x) has such levels. Their elements stand for what lies behind them, so that the
+        forecast can cross.
+        """
+        cdef Tree tree = self.tree
+        cdef Element* part
+        cdef int64_t e
+        cdef int32_t parent
+        cdef int slot, level
+        cdef float[:, ::1] largest = np.full((self.d, LEVELS + 1), NOTHING, np.float32)
+        for e in range(1, tree.count):
+            part = tree.elements + e
+            while part.depth:
+                level = level_of(part.node)
+                largest[part.direction, level] = max(largest[part.direction, level], self.size[e])
+                part = tree.elements + part.prefix
+        deeper = np.maximum.accumulate(largest.base[:, ::-1], axis=1)[:, ::-1]
+        self.empty = (deeper > largest.base + T[11]).view(np.uint8)
+        self.hollow = np.zeros(tree.count, np.uint8)
+        for e in range(tree.count - 1 if self.empty.base.any() else 0, 0, -1):
+            part = tree.elements + e
+            for slot in range(part.depth - 1, -1, -1):
+                level, parent = level_of(part.node), tree.parents[tree.elements[e].first + slot]
+                self.hollow[e] |= self.empty[part.direction, level]
+                if level and self.empty[part.direction, level - 1]:
+                    self.size[parent] = max(self.size[parent], self.size[e])
+                part = tree.elements + part.prefix
 
     cdef observe(self, const double[::1] norms):
         """Enter the children that are present, and learn how strongly directions interact."""
@@ -110,8 +144,9 @@ cdef class Forecast:
             total += norms[e] ** 2
             self.coarse[e] = self.coarse[part.prefix] and part.node == 0
             if part.depth == 2 and self.coarse[e]:
-                pairs += norms[e] ** 2
-                products += (norms[parents[0]] * norms[parents[1]]) ** 2
+                pairs += exp(2 * self.size[e])
+                if self.size[e] > NOTHING or not self.hollow[e]:
+                    products += exp(2 * (self.size[parents[0]] + self.size[parents[1]]))
             for slot in range(part.depth - 1, -1, -1):
                 column = self.d + slot if part.node > 1 and part.node & 1 else part.direction
                 self.child(parents[slot], column).element, self.state[parents[slot], column] = e, PRESENT
@@ -120,7 +155,7 @@ cdef class Forecast:
         # The root's value says nothing, since adding a constant changes it. The size that explains
         # the pairs seen so far stands in for it.
         total = sqrt(total) + 1e-80
-        scale = max(0.3 * total, sqrt(products / pairs)) if products else total
+        scale = max(0.3 * total, sqrt(products / pairs)) if products > 1e-150 else total
         self.size[0] = log(scale)
         self.importance = np.log(0.5 * np.clip(np.sqrt(energy) / scale, 1e-30, 1)).astype(np.float32)
         for column in range(self.d):
@@ -139,7 +174,7 @@ cdef class Forecast:
         cdef float size = self.size[e], prior, least, total, weights, weight, factor, guess, doubt = 0
         cdef float own = 0
         cdef Child* child
-        cdef bint chain
+        cdef bint chain, hollow
         for slot in range(depth - 1, -1, -1):
             self.slot_of[part.direction], levels[slot] = slot, level_of(part.node)
             trust[slot] = 1 / (1 + SMALL_PARENT * expf(min(size - self.size[parents[slot]], 50)))
@@ -155,10 +190,12 @@ cdef class Forecast:
             slot, self.slot_of[direction] = self.slot_of[direction], -1
             level = levels[slot] if slot >= 0 else -1
             chain = self.tree.shapes[direction].chain and level >= 0
+            hollow = level >= 0 and self.empty[direction, level]
+            size = max(self.size[e], self.expected[e] + T[12]) if hollow else self.size[e]
             if size == NOTHING and not (chain and level) or level >= self.caps[direction] and self.complete[direction]:
                 continue
             if chain:
-                own = self.along_chain(e, slot, level)
+                own = max(self.along_chain(e, slot, level), size + T[13] if hollow else NOTHING)
                 prior = min(own - size, T[0])
             elif level > 0:
                 prior = min(max(size - self.size[parents[slot]] + DAMPING, self.fastest[direction]), DAMPING)
@@ -269,7 +306,7 @@ cdef class Forecast:
         for kind in range(KINDS):
             ratios[kind] = logs[kind] = seen[kind] = 0
         for e in range(1, self.tree.count):
-            if self.expected[e] > NOTHING and self.tree.elements[e].depth > 1:
+            if self.expected[e] > NOTHING and self.tree.elements[e].depth > 1 and not self.hollow[e]:
                 kind = kind_of(self.tree.elements[e].depth, self.coarse[e])
                 ratios[kind] += expf(min(self.size[e] - self.expected[e], 1))
                 logs[kind] += min(max(self.size[e] - self.expected[e], -3), 8)

@@ -1,13 +1,70 @@
-"""Stand-ins for the values of failed runs, so that the others can be interpolated."""
+"""Go on around failed runs: bridge the gaps that they leave, and keep out of where they happen."""
 
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .._bases import Floats
+from .._bases import NORM, Floats
 from .._grids import Index
+
+_DECAY = 0.25
+"""The factor by which a smooth model's terms are expected to shrink with each level."""
+_SMALLEST = 1e-11
+"""Of those expectations, so that least squares stays accurate."""
+_MOST_WORK = 2e9
+"""Rows times gaps squared, past which least squares would take seconds."""
+_MOST_REGIONS = 256
 
 
 def fill_gaps(index: Index, values: Floats) -> None:
-    """Replace the rows of NaN in place."""
-    values[np.isnan(values)] = 0
+    """Replace the rows of NaN in place, by the values that make the interpolant smoothest.
+
+    With very many, each gets the value that its ancestors predict.
+    """
+    gaps = np.flatnonzero(np.isnan(values[:, 0]))
+    if not len(gaps):
+        return
+    known = np.delete(values, gaps, axis=0)
+    values[gaps] = known[0] if len(known) else 0
+    if len(gaps) ** 2 * len(values) > _MOST_WORK:
+        for _ in range(int(index.levels.sum()) + 1):
+            data = values.copy()
+            index.sweep("to_coefficients", data)
+            data[gaps] = 0
+            index.sweep("to_values", data)
+            settled, values[gaps] = np.allclose(data[gaps], values[gaps], 1e-13, 0), data[gaps]
+            if settled:
+                return
+        return
+    norms = index.space.table(NORM[2])
+    expected = index.products(
+        np.ones_like(norms) * _DECAY ** np.arange(1.0, norms.shape[1] + 1)[:, None]
+    )
+    weights = index.products(norms) / np.maximum(expected, _SMALLEST)
+    weights[0] = 0  # Any constant is as smooth as another.
+    data = np.zeros((len(values), len(gaps) + values.shape[1]))
+    data[gaps, np.arange(len(gaps))], data[:, len(gaps) :] = 1, values
+    index.sweep("to_coefficients", data)
+    effects, surpluses = np.split(weights[:, None] * data, [len(gaps)], axis=1)
+    scale = np.maximum(np.hypot.reduce(effects), 1e-300)
+    values[gaps] -= np.linalg.lstsq(effects / scale, surpluses, rcond=1e-15)[0] / scale[:, None]
+
+
+def doomed(points: Floats, anchor: Floats, failed: Floats, passed: Floats) -> NDArray[np.bool_]:
+    """Which points lie beyond a failed one, as seen from the anchor, where no run has passed.
+
+    A point is beyond another if it is at least as far out in every input that the other moves.
+    """
+    result = np.zeros(len(points), bool)
+    failed = failed[np.argsort((failed != anchor).sum(axis=1), kind="stable")]
+    for _ in range(_MOST_REGIONS):
+        if not len(failed):
+            break
+        corner, failed = failed[0], failed[1:]
+        moved = np.flatnonzero(corner != anchor)
+        side = np.sign(corner - anchor)[moved]
+        if not ((passed[:, moved] - corner[moved]) * side >= 0).all(axis=1).any():
+            result |= ((points[:, moved] - corner[moved]) * side >= 0).all(axis=1)
+            failed = failed[((failed[:, moved] - corner[moved]) * side < 0).any(axis=1)]
+    return result

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .._bases import Floats
 from .._grids import Discrete, Index, Ints, Keys, Space, element_norms, from_unit, pruned, rows_of
-from .gaps import fill_gaps
+from .gaps import doomed, fill_gaps
 
 OFF_GRID = 2.0
 """The place of a site off the grid is its probabilities plus this."""
@@ -39,7 +39,7 @@ class Growth:
     """[row of `index`, output], anchored."""
 
     def __init__(self, space: Space, max_level: int) -> None:
-        self._max_level = max_level
+        self.max_level = max_level
         self.values: Floats = np.empty((0, 0))
         self.asked = 0
         self.sites: Floats = np.empty((0, space.d))
@@ -52,12 +52,12 @@ class Growth:
     def _use(self, space: Space) -> None:
         self.space, self.caps, self.tree, self.known = (
             space,
-            space.caps(self._max_level),
+            space.caps(self.max_level),
             space.tree(),
             0,
         )
         self.row_runs = np.empty(0, np.int64)
-        """The run of each row of `tree`."""
+        """The run of each row of `tree`, or -1 for one that would fail and is not run."""
 
     @property
     def runs(self) -> int:
@@ -75,14 +75,16 @@ class Growth:
         rows = self._rows(self.known)
         parts: Any = zip(rows, self._site_rows(self.sites[len(self.site_runs) :]), strict=True)
         new = Runs(*map(np.concatenate, parts))
-        numbers, fresh = self.asked + np.arange(len(new.points)), np.ones(len(new.points), bool)
+        numbers, fresh = np.full(len(new.points), -1), np.ones(len(new.points), bool)
+        fresh[: len(rows.points)] = ~self.would_fail(rows.points)
         if seen := self._seen():
-            count = self.asked
-            for i, name in enumerate(_names(new.places, new.orders)):
-                numbers[i] = seen.setdefault(name, count)
+            count, names = self.asked, _names(new.places, new.orders)
+            for i in np.flatnonzero(fresh).tolist():
+                numbers[i] = seen.setdefault(names[i], count)
                 fresh[i] = numbers[i] == count
                 count += int(fresh[i])
-            new = new.take(fresh)
+        numbers[fresh] = self.asked + np.arange(fresh.sum())
+        new = new if fresh.all() else new.take(fresh)
         self.row_runs = np.r_[self.row_runs, numbers[: len(rows.points)]]
         self.site_runs = np.r_[self.site_runs, numbers[len(rows.points) :]]
         self.asked += len(new.points)
@@ -95,6 +97,15 @@ class Growth:
         if self.known < self.tree.count:
             self.known = self.tree.count
             self.index, self.coefficients = self.interpolant(self.known)
+
+    def would_fail(self, points: Floats) -> NDArray[np.bool_]:
+        """Which points the failed rows of the grid give no hope for."""
+        if not (self.known and np.isnan(self.values[:, 0]).any()):
+            return np.zeros(len(points), bool)
+        x, runs = self.table()
+        failed = np.isnan(self.values[runs, 0])
+        anchor = self.space.points(Keys(*self.space.tree().keys()))[0]
+        return doomed(points, anchor, x[failed & ~np.isin(runs, self.site_runs)], x[~failed])
 
     def withdraw(self) -> None:
         """Forget the elements and sites that have no values."""
@@ -109,7 +120,9 @@ class Growth:
         if count < tree.count:
             tree = pruned(self.space, Keys(*tree.keys()), np.arange(tree.count) < count)
         index = Index(tree, self.space)
-        data = self.values.take(self.row_runs[rows_of(tree.keys()[3], index.order)], axis=0)
+        runs = self.row_runs[rows_of(tree.keys()[3], index.order)]
+        data = self.values.take(runs, axis=0)
+        data[runs < 0] = np.nan
         if self.space.hermite:
             data *= self.space.stretch(
                 self.space.points(index.keys), self.space.orders(index.keys)
@@ -133,7 +146,9 @@ class Growth:
     def rebase(self, space: Space, keys: tuple[Ints, Ints, NDArray[np.int64]]) -> None:
         """Start again in another space, with those of these elements that cost no run."""
         left = np.c_[*self._rows(0), self.row_runs]
-        self._left = np.concatenate([self._left, left[~np.isin(self.row_runs, self._left[:, -1])]])
+        self._left = np.concatenate(
+            [self._left, left[~np.isin(self.row_runs, np.r_[-1, self._left[:, -1]])]]
+        )
         self._use(space)
         self.tree.add_keys(*keys, False)
         seen, rows, offsets = self._seen(), self._rows(0), self.tree.keys()[3]
@@ -142,17 +157,18 @@ class Growth:
         self.tree = pruned(space, Keys(*self.tree.keys()), keep)
 
     def table(self) -> tuple[Floats, NDArray[np.int64]]:
-        """The point and the number of each run that asked for a value, in order."""
-        d, rows = self.space.d, self._rows(0)
-        points = [rows.points, from_unit(self.space.domain, self.sites), self._left[:, :d]]
-        derivative = np.r_[
-            rows.orders.any(axis=1),
-            np.zeros(len(self.sites), bool),
-            self._left[:, d : 2 * d].any(axis=1),
+        """The point and the number of each run that has given a value or failed to, in order."""
+        d, rows, left = self.space.d, self._rows(0), self._left
+        sites = from_unit(self.space.domain, self.sites[: len(self.site_runs)])
+        numbers = np.r_[
+            np.where(rows.orders[: len(self.row_runs)].any(axis=1), -1, self.row_runs),
+            self.site_runs,
+            np.where(left[:, d : 2 * d].any(axis=1), -1, left[:, -1]).astype(np.int64),
         ]
-        numbers = np.r_[self.row_runs, self.site_runs, self._left[:, -1].astype(np.int64)]
-        numbers, first = np.unique(numbers[~derivative], return_index=True)
-        return np.concatenate(points)[~derivative][first], numbers
+        numbers, first = np.unique(numbers, return_index=True)
+        made = (numbers >= 0) & (numbers < len(self.values))
+        points = np.concatenate([rows.points[: len(self.row_runs)], sites, left[:, :d]])
+        return points[first[made]], numbers[made]
 
     def state(self) -> dict[str, Any]:
         """All but the space and the values, as numbers and arrays."""
@@ -202,7 +218,8 @@ class Growth:
             seen[b""] = -1  # New sites may repeat each other.
             earlier = [(self._site_rows(self.sites[: len(self.site_runs)]), self.site_runs)]
             for rows, numbers in earlier + [(self._rows(0), self.row_runs)] * all(discrete):
-                seen.update(zip(_names(rows.places, rows.orders), numbers.tolist(), strict=False))
+                pairs = zip(_names(rows.places, rows.orders), numbers.tolist(), strict=False)
+                seen.update(pair for pair in pairs if pair[1] >= 0)
         return seen
 
 

@@ -1,99 +1,135 @@
-"""Give an input wavelets where its polynomials converge slowly."""
+"""Give an input wavelets where its polynomials converge slowly.
+
+The evidence is the runs along one pole. Beside a kink or a jump, most of them follow from their
+neighbours, while the polynomial through them all is spoilt everywhere. For a smooth model it is
+the other way round.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .._bases import Basis, Floats, Newton, basis
 from .._grids import Axis, Random, Space
 from .growth import Growth
 
-P = dict(first=8, late=16, early_bar=1e-3, bar=0.05, room=2, interior="1/3,2/3", linear=1e-6)
+P = dict(
+    slow=0.1,
+    early=1e-3,
+    local=0.07,
+    interior="1/5,2/5,3/5,4/5",
+    exact=1e-6,
+    spare=0.5,
+    decay=0.07,
+    room=40,
+)
+_SUSPECT, _PLAIN, _SURE = 4, 8, 16
+"""The degrees at which slow decay shows, a plain kink does, and any other can be told from a peak."""
 
 
-def switch_bases(
-    growth: Growth, free: Sequence[bool], unit: Floats, ahead: float, room: int
-) -> bool:
-    """Change the bases of the `free` inputs that need it. Whether any did."""
-    space, index = growth.space, growth.index
-    bases = list(space.bases)
-    for m in np.flatnonzero(space.chains & free & (index.levels >= P["first"])).tolist():
-        axis = space.axes[m]
-        if not axis.complete and (chosen := _better_basis(axis, _roughest(growth, m, unit), ahead)):
-            bases[m] = chosen
-    if bases == list(space.bases) or room < growth.runs / P["room"]:
+class Pole(NamedTuple):
+    """The surpluses along a chain, from degree 1 on, and the element of the last."""
+
+    surpluses: Floats
+    end: int
+
+
+def switch_bases(growth: Growth, free: Sequence[bool], unit: Floats, room: int) -> bool:
+    """Change the bases of the `free` inputs that need it, and say whether any did.
+
+    Otherwise, lengthen the poles that decay slowly, so that the next rounds can tell.
+    """
+    space, bases, longer = growth.space, list(growth.space.bases), []
+    if room < max(P["spare"] * growth.runs, P["room"] * space.d):
+        return False
+    for m in np.flatnonzero(space.chains & free & (growth.index.levels >= _SUSPECT)).tolist():
+        axis, pole = space.axes[m], _roughest(growth, m, unit)
+        n, sizes = len(pole.surpluses), np.abs(pole.surpluses)
+        if not sizes.any() or axis.complete or sizes[-2:].max() < 1e-9 * sizes.max():
+            continue
+        if n >= _PLAIN and (better := _wavelets_for(axis, pole.surpluses)):
+            bases[m] = better
+        elif (
+            n < _SURE
+            and sizes[-2:].max() > P["slow"] * sizes[n // 2 - 2 : n // 2].max()
+            and (n < _PLAIN or sizes[-3:].max() > P["slow"] * 2 * sizes[n // 2 - 2 : n // 2].max())
+        ):
+            longer.append((pole.end, m, min(_SUSPECT, growth.caps[m] + 1 - n)))
+    if bases == list(space.bases):
+        for element, m, steps in longer:
+            _lengthen(growth, element, m, steps, room)
         return False
     new = Space(space.domain, bases, space.records())
     prefix, direction, node, _ = growth.tree.keys()
-    # The runs of degree 4 and less may be those of the wavelets' levels 0 to 2.
-    changed = (space.chains & ~new.chains)[direction]
-    node = np.where(
-        changed, np.minimum(node, np.minimum(3, (1 << growth.caps[direction].clip(0, 2)) - 1)), node
+    # Degrees 1 to 4 may be the runs of the wavelets' first four nodes.
+    first = np.minimum(np.frexp(node)[1], 3).clip(
+        None, (1 << new.caps(growth.max_level).clip(0, 2)[direction]) - 1
     )
-    node[changed & (growth.tree.keys()[2] == 4)] = 3
-    growth.rebase(new, (prefix, direction, node))
+    growth.rebase(
+        new, (prefix, direction, np.where((space.chains & ~new.chains)[direction], first, node))
+    )
     return True
 
 
-def _roughest(growth: Growth, m: int, unit: Floats) -> Floats:
-    """The surpluses, in units, of the long pole along an input whose last ones are largest."""
-    index = growth.index
-    poles = index.poles[index.pole_starts[m] : index.pole_starts[m + 1]]
-    poles = poles[poles[:, 2] >= max(P["first"], index.levels[m] * 3 // 4)]
-    best = np.zeros(1)
-    for _, first, count in poles[:, :3].tolist():
-        starts = index.keys.offsets[index.entries[first : first + count, 0]]
-        size = index.keys.offsets[index.entries[first, 0] + 1] - starts[0]
-        fibres = (growth.coefficients[starts[:, None] + np.arange(size)] / unit).reshape(count, -1)
-        fibre = fibres[:, np.abs(fibres[-3:]).max(axis=0).argmax()]
-        best = (
-            fibre
-            if np.abs(fibre[-3:]).max() * count > np.abs(best[-3:]).max() * len(best)
-            else best
+def _lengthen(growth: Growth, element: int, m: int, steps: int, room: int) -> None:
+    tree = growth.tree
+    for _ in range(steps):
+        before, child = tree.count, np.array([[element, m, 0]], np.int32)
+        tree.add_children(
+            child,
+            np.full(1, 2.0 * _SURE),
+            tree.size + 1,
+            tree.size + room // (_SURE * growth.space.d) + 1,
         )
+        if tree.count == before:
+            return
+        element = tree.count - 1
+
+
+def _roughest(growth: Growth, m: int, unit: Floats) -> Pole:
+    """Of the longest poles along an input, the one whose last surpluses are largest."""
+    index, offsets = growth.index, growth.index.keys.offsets
+    poles = index.poles[index.pole_starts[m] : index.pole_starts[m + 1]]
+    _, first, count = poles[poles[:, 2] >= max(_SUSPECT, index.levels[m] * 3 // 4), :3].T
+    best, largest = Pole(np.zeros(1), 0), 0.0
+    for start, n in zip(first.tolist(), count.tolist(), strict=True):
+        elements = index.entries[start : start + n, 0]
+        rows = offsets[elements, None] + np.arange(offsets[elements[0] + 1] - offsets[elements[0]])
+        fibres = (growth.coefficients[rows] / unit).reshape(n, -1)
+        ends = np.abs(fibres[-3:]).max(axis=0) * n**2  # A kink's surpluses fall about this fast.
+        if ends.max() > largest:
+            best, largest = (
+                Pole(fibres[:, ends.argmax()], int(index.order[elements[-1]])),
+                ends.max(),
+            )
     return best
 
 
-def _better_basis(axis: Axis, surpluses: Floats, ahead: float) -> Basis | None:
-    """Wavelets, if the runs along a pole predict their neighbours far better than the polynomial."""
-    newton, n = axis.hierarchy, len(surpluses)
+def _wavelets_for(axis: Axis, surpluses: Floats) -> Basis | None:
+    """The wavelets of the lowest degree that predict a pole's runs far better than its polynomial."""
+    newton, n, sizes = axis.hierarchy, len(surpluses), np.abs(surpluses)
     assert isinstance(newton, Newton)
-    last = float(np.abs(surpluses[-4:]).max())
-    if (
-        n < P["first"]
-        or last < 1e-11 * np.abs(surpluses).max()
-        or np.abs(surpluses[-2:]).max() < 1e-3 * last
-    ):
-        return None
-    t = newton.points[: n + 1]
+    # The polynomial is judged at its best: a run far in a tail can set it back for a while.
+    reached = sliding_window_view(sizes, 4).max(axis=1)
+    best, halfway = reached[n // 2 :].min(), reached[max(n // 2 - 4, 0)]
+    order = np.argsort(newton.points[: n + 1])
+    t = newton.points[order]
     values = newton.at(t)[:, 1 : n + 1] @ surpluses
-    t, values = t[np.argsort(t)], values[np.argsort(t)]
-    linear, cubic = _local_error(t, values, 2) / last, _local_error(t, values, 4) / last
-    if DEBUG:
-        print(
-            "   n",
-            n,
-            "linear %.1e cubic %.1e decay %.2f"
-            % (linear, cubic, last / np.abs(surpluses[n // 2 - 4 : n // 2]).max()),
-        )
-    rough = min(linear, cubic) < (P["bar"] if n >= P["late"] else P["early_bar"])
-    if not (rough or n > axis.cap):
+    bar = best * (P["local"] if n >= _SURE and best > P["decay"] * halfway else P["early"])
+    linear, cubic, quintic = (_local_error(t, values, width) for width in (3, 5, 7))
+    if min(linear, cubic, quintic) >= bar and n <= axis.cap:
         return None
     if isinstance(axis.input, Random) and axis.input.tails.any():
-        return basis(points=P["interior"])
-    return basis(1 if linear < P["linear"] else 2 if rough else 4, continuous=True)
+        return basis(points=P["interior"])  # No run at the cut.
+    return basis(1 if linear < P["exact"] * best else 2 if cubic < best else 4, continuous=True)
 
 
-DEBUG = False
-
-
-def _local_error(t: Floats, values: Floats, order: int) -> float:
-    """How far a typical run of neighbours is from a polynomial of degree below `order`."""
-    windows = np.lib.stride_tricks.sliding_window_view(np.c_[t, values], order + 1, axis=0)
-    gaps = windows[:, 0, :, None] - windows[:, 0, None, :] + np.eye(order + 1)
-    weights = 1 / gaps.prod(axis=2)
-    return float(
-        np.median(np.abs((weights * windows[:, 1]).sum(axis=1)) / np.hypot.reduce(weights, axis=1))
-    )
+def _local_error(t: Floats, values: Floats, width: int) -> float:
+    """How far so many neighbours typically are from a polynomial with one coefficient fewer."""
+    points, data = sliding_window_view(t, width), sliding_window_view(values, width)
+    weights = 1 / (points[:, :, None] - points[:, None, :] + np.eye(width)).prod(axis=2)
+    return float(np.median(np.abs((weights * data).sum(axis=1)) / np.hypot.reduce(weights, axis=1)))

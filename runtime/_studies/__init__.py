@@ -1,6 +1,7 @@
 """Ask and tell, and the store that keeps the runs."""
 
-from .batch import Batch, Failure, Ints, Named, read_results, real_values, split_finite
+from .._surrogates.results import Named, in_order, read_results
+from .batch import Batch, Failure, Ints, split_finite
 from .ledger import DONE, FAILED, NEW, PENDING, UNKNOWN, Ledger, MemoryLedger
 from .notices import notify
 from .rounds import Rounds, select
@@ -26,11 +27,11 @@ __all__ = [
     "Study",
     "describe_input",
     "failure_error",
+    "in_order",
     "notify",
     "open_rounds",
     "open_store",
     "read_results",
-    "real_values",
     "select",
     "split_finite",
     "study_of",

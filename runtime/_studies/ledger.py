@@ -59,7 +59,7 @@ class Ledger(ABC):
         """The shape and the names of one result."""
         return Outputs.of(self.named, self.shape) if self.named else Outputs(self.shape or ())
 
-    def mismatch(self, values: Floats, named: Named | None) -> str:
+    def mismatch(self, values: Floats, named: Named | None, others: str) -> str:
         """How these results differ in form from the earlier ones, if they do."""
         if self.shape is None:
             return ""
@@ -70,7 +70,7 @@ class Ledger(ABC):
         return (
             ""
             if same
-            else f"{Outputs(values.shape[1:], named)}, but the study's have {self.outputs()}"
+            else f"{Outputs(values.shape[1:], named)}, but {others} have {self.outputs()}"
         )
 
     @property
@@ -101,7 +101,7 @@ class Ledger(ABC):
 
     @abstractmethod
     def causes(self, ids: Ints) -> list[tuple[str, int]]:
-        """The last cause and the number of failed attempts of FAILED runs."""
+        """The last cause and the number of failed attempts of runs."""
 
     @abstractmethod
     def hand_out(self, ids: Ints) -> None:
@@ -154,7 +154,7 @@ class MemoryLedger(Ledger):
         return np.empty(0) if self._values is None else self._values.take(ids, axis=0)
 
     def causes(self, ids: Ints) -> list[tuple[str, int]]:
-        return [self._causes[run] for run in ids.tolist()]
+        return [self._causes.get(run, ("", 0)) for run in ids.tolist()]
 
     def hand_out(self, ids: Ints) -> None:
         self._states[ids] = PENDING

@@ -153,13 +153,19 @@ class Study:
     def failures(self) -> list[Failure]:
         """The failed runs that hold the study up, until they are retried or told a value."""
         batch, rows, states = self._rounds.current()
-        failed = select(batch, rows[states == FAILED])
+        return self._explain(select(batch, rows[states == FAILED]))
+
+    def skipped(self) -> list[Failure]:
+        """The failed runs that the study goes on without, under ``on_failure="skip"``."""
+        blocking = {run.id for run in self.failures()}
+        return [run for run in self._explain(self._rounds.used(FAILED)) if run.id not in blocking]
+
+    def _explain(self, failed: Batch) -> list[Failure]:
         columns = failed.ids.tolist(), failed.points.tolist(), failed.orders.tolist()
+        causes = self._rounds.ledger.causes(failed.ids)
         return [
             Failure(run, tuple(point), tuple(order), *why)
-            for run, point, order, why in zip(
-                *columns, self._rounds.ledger.causes(failed.ids), strict=True
-            )
+            for run, point, order, why in zip(*columns, causes, strict=True)
         ]
 
     def retry(self, n: int | None = None) -> Batch:

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._bases import Floats
-from .batch import Ints, read_results, split_finite
+from .._surrogates.results import in_order, read_results
+from .batch import Ints, split_finite
 from .ledger import DONE, NEW, UNKNOWN, Ledger
 
 
@@ -14,18 +15,19 @@ def tell(ledger: Ledger, ids: ArrayLike, values: ArrayLike) -> None:
     """Record the finite rows of `values` as results, and the others as failures."""
     runs = _whole_numbers(ids)
     try:
-        rows, named = read_results(values, len(runs) if np.ndim(ids) else None, ledger.named)
+        rows, named = read_results(values, len(runs) if np.ndim(ids) else None)
     except ValueError as error:
         raise ValueError(f"tell() was given {error}") from None
     if np.ndim(ids) == 0 or (rows.ndim == 0 and len(runs) == 1):
         rows = rows[None]
     if rows.shape[:1] != runs.shape:
         raise ValueError(f"values of shape {rows.shape} do not have one row per id ({len(runs)})")
+    rows, named = in_order(rows, named, ledger.named)
     finite, failures = split_finite(rows)
     with ledger.transaction():
         _check_handed_out(ledger, runs)
         if finite.any():
-            if mismatch := ledger.mismatch(rows, named):
+            if mismatch := ledger.mismatch(rows, named, "the study's"):
                 raise ValueError(f"each result has {mismatch}. Nothing was recorded")
             _check_agreement(ledger, runs[finite], rows[finite])
             ledger.record(runs[finite], rows[finite], named)

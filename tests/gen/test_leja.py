@@ -27,6 +27,8 @@ def test_the_points_agree_with_a_search_in_floating_point(kind):
     points = [0.0] if normal else [0.5, 1, 0, 0.75, 0.25]
     while len(points) <= MAX_P:
         score = np.abs(lattice[:, None] - points).prod(axis=1) * np.exp(-normal * lattice**2 / 4)
+        reach = max(3.72, np.abs(lattice[score >= score.max() / 10]).min())
+        score[np.abs(lattice) > reach] = 0
         points.append(lattice[score >= score.max() * (1 - 1e-13)].max())
     assert list(hierarchy(kind, MAX_P).points) == points
 
