@@ -16,6 +16,8 @@ TARGETS = 1e-2, 1e-3, 1e-4
 """RMS errors, in standard deviations of the output."""
 DESIGNS = 64, 256
 """The numbers of Sobol' points on which regressions are compared."""
+EXACT = 1e-12
+"""An error below this is rounding."""
 SAMPLES = 2_000
 FREE_INPUTS = 5
 """The number of inputs, where a problem leaves it open."""
@@ -93,6 +95,20 @@ class Problem:
         """The RMS error over the output's standard deviation."""
         x, y = self.sample
         return float(np.sqrt(np.mean((np.ravel(surrogate(x)) - y) ** 2)) / y.std())
+
+
+def runs_to(target, pairs):
+    """Where (runs, error) pairs first cross a target, in log-log. Infinite if they never do."""
+    before = None
+    for runs, error in pairs:
+        if error <= target:
+            if before is None or error <= EXACT:
+                return runs
+            fewer, above = before
+            return fewer * (runs / fewer) ** (math.log(above / target) / math.log(above / error))
+        if math.isfinite(error):
+            before = runs, error
+    return math.inf
 
 
 def by_name(*problems):
