@@ -12,7 +12,16 @@ import nestgrid as ng
 
 ROOT = Path(__file__).parents[1]
 RUNTIME = ROOT / "runtime"
-LAYERS = ["_bases", "_grids", "_surrogates", "_refinement", "_studies", "_execution", "_cli"]
+LAYERS = [
+    "_bases",
+    "_grids",
+    "_surrogates",
+    "_refinement",
+    "_studies",
+    "_execution",
+    "plot",
+    "_cli",
+]
 
 
 def public():

@@ -2,9 +2,21 @@
 
 from .evaluation import Evaluation
 from .outputs import Outputs
+from .printing import decimals
 from .report import ConvergenceWarning, Report, advice, basis_names, report_from
-from .statistics import Estimate, Sobol, Spread
-from .surrogate import Surrogate, from_bytes, load, restore_surrogate, to_bytes
+from .sampling import Estimate
+from .sobol import Sobol
+from .statistics import Spread
+from .surrogate import (
+    Surrogate,
+    from_bytes,
+    load,
+    outputs_of,
+    restore_surrogate,
+    select,
+    summary,
+    to_bytes,
+)
 
 __all__ = [
     "ConvergenceWarning",
@@ -17,9 +29,13 @@ __all__ = [
     "Surrogate",
     "advice",
     "basis_names",
+    "decimals",
     "from_bytes",
     "load",
+    "outputs_of",
     "report_from",
     "restore_surrogate",
+    "select",
+    "summary",
     "to_bytes",
 ]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 import os
+import textwrap
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -20,7 +21,6 @@ from .._bases import (
     Floats,
     norm_order,
     real,
-    require_room,
     tolerance,
     whole,
 )
@@ -39,8 +39,11 @@ from .._grids import (
 from . import files, statistics
 from .evaluation import Evaluation
 from .outputs import Outputs
+from .printing import failures, moments
 from .report import Report, report_from
-from .statistics import Estimate, Sobol, Spread
+from .sampling import Estimate, Sample
+from .sobol import Sobol, table
+from .statistics import Spread
 
 _GIVEN = Report(0, True, "given: the coefficients were supplied", math.nan)
 
@@ -100,20 +103,7 @@ class Surrogate:
     def __getitem__(self, name: str) -> Surrogate:
         if not self._outputs.named or name not in self._outputs.named:
             raise KeyError(f"no output is named {name!r}; the names are {list(self.outputs)}")
-        columns, shape, report = (
-            self._outputs.columns(name),
-            self._outputs.named[name],
-            self._report,
-        )
-        if report.output_errors is not None:
-            errors = np.ravel(report.errors)[columns].reshape(shape)
-            largest = float(errors.max())
-            target = report.target if largest == report.error_estimate else math.nan
-            report = dataclasses.replace(
-                report, output_errors=errors.tolist(), error_estimate=largest, target=target
-            )
-        data = self._coefficients.reshape(self._grid.size, -1)[:, columns]
-        return Surrogate(self._grid, data.reshape(-1, *shape), report=report, outputs={name: shape})
+        return select(self, self._outputs.columns(name), name, self._outputs.named[name])
 
     __iter__ = None
 
@@ -135,19 +125,22 @@ class Surrogate:
         return self._evaluation(x, outside, True)
 
     def prune(self, eta: float, norm: float = 2) -> Surrogate:
-        """Set to 0 each coefficient whose term has a norm below `eta`: step 5 of Algorithm 3."""
+        """Set to 0 each coefficient whose term has a norm below `eta`: step 5 of Algorithm 3.
+
+        The report's error estimate grows by the RMS of what is dropped.
+        """
         grid, space, column = self._grid, self._index.space, NORM[norm_order(norm)]
         # From level 0, an inactive direction holds the anchor's scaling function, not 1.
         inactive = np.array([h.root[column] if self._start == 0 else 1 for h in space.hierarchies])
         norms = self._index.products(space.table(column) / inactive[:, None, None])
         norms *= inactive[space.shapes[:, -1]].prod()
         small = tolerance("eta", eta) > (np.abs(self._coefficients).T * norms).T
-        return Surrogate(
-            grid,
-            np.where(small, 0.0, self._coefficients),
-            report=self._report,
-            outputs=self._outputs.named,
-        )
+        report = self._report
+        if not np.isnan(report.error_estimate) and self._coefficients[small].any():
+            lost = Surrogate(grid, np.where(small, self._coefficients, 0.0))
+            report = _with_errors(report, report.errors + np.hypot(lost.mean(), lost.std()))
+        kept = np.where(small, 0.0, self._coefficients)
+        return Surrogate(grid, kept, report=report, outputs=self._outputs.named)
 
     def integral(self) -> Floats:
         """The integral over the ranges, and against the density of each distribution."""
@@ -175,18 +168,15 @@ class Surrogate:
 
     def sobol(self) -> Sobol:
         """The exact Sobol indices: first order, total, and of any group."""
-        return Sobol(self._index, self._spread.shares, self._grid.domain.names)
+        return Sobol(self._index, self._spread, self._outputs, self._report)
+
+    def summary(self) -> str:
+        """The mean, spread and Sobol indices of each output as text, with their uncertainty."""
+        return summary(self)
 
     def sample(self, n: int, *, seed: int | np.random.Generator | None = 0) -> Floats:
         """The outputs at n random inputs."""
-        n, domain = whole("n", n, 0, MAX_SIZE), self._grid.domain
-        require_room("the sample", n, 8 * n * self._anchored[0].size)
-        random, out = np.random.default_rng(seed), np.empty((n, *self._anchored.shape[1:]))
-        for piece in np.array_split(out, 1 + n * domain.d // 2**22):
-            piece[...] = self._evaluation.in_box(
-                self._index.space.unit_to_box(random.random((len(piece), domain.d)))
-            )
-        return out
+        return self._sample(n, 0, seed).values()
 
     def quantile(
         self, q: ArrayLike, *, n: int = 100_000, seed: int | np.random.Generator | None = 0
@@ -195,7 +185,7 @@ class Surrogate:
         levels = real("q", q)
         if not ((levels > 0) & (levels < 1)).all():
             raise ValueError(f"q must lie strictly between 0 and 1, not {q!r}")
-        return statistics.quantile(self.sample(whole("n", n, 2, MAX_SIZE), seed=seed), levels)
+        return self._sample(n, 2, seed).quantile(levels)
 
     def exceedance(
         self, threshold: ArrayLike, *, n: int = 100_000, seed: int | np.random.Generator | None = 0
@@ -206,7 +196,7 @@ class Surrogate:
             raise ValueError(
                 f"threshold must be a number, or numbers of shape {shape}, not {threshold!r}"
             )
-        return statistics.exceedance(self.sample(whole("n", n, 2, MAX_SIZE), seed=seed), limit)
+        return self._sample(n, 2, seed).exceedance(limit)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one file, atomically, that `load` reads without running code from it."""
@@ -224,6 +214,11 @@ class Surrogate:
             path, c_source(*trim(self._index, self._anchored), self._outputs, name).encode()
         )
 
+    def _sample(self, n: int, least: int, seed: int | np.random.Generator | None) -> Sample:
+        return Sample(
+            self._index, self._anchored, self._evaluation, whole("n", n, least, MAX_SIZE), seed
+        )
+
     @cached_property
     def _spread(self) -> Spread:
         return Spread(self._index, self._anchored)
@@ -232,8 +227,45 @@ class Surrogate:
         return restore_surrogate, (_state(self),)
 
     def __repr__(self) -> str:
-        shape = self._coefficients.shape[1:]
-        return f"<Surrogate{f' with outputs {shape}' if shape else ''} on {repr(self._grid)[1:]}"
+        shape, named = self._outputs
+        parts = [f"{name} {own}" if own else name for name, own in (named or {}).items()]
+        what = ", ".join(parts[:10] + ["..."] * (len(parts) > 10)) or shape
+        return f"<Surrogate{f' with outputs {what}' if what else ''} on {repr(self._grid)[1:]}"
+
+
+def outputs_of(s: Surrogate) -> Outputs:
+    """The shape and the names of a surrogate's outputs."""
+    return s._outputs
+
+
+def select(s: Surrogate, columns: slice, name: str, shape: tuple[int, ...]) -> Surrogate:
+    """The surrogate of some columns of the flat row of outputs, under this name and shape."""
+    report = s.report
+    if report.output_errors is not None:
+        report = _with_errors(report, np.ravel(report.errors)[columns].reshape(shape))
+        if report.error_estimate != s.report.error_estimate:
+            report = dataclasses.replace(report, target=math.nan)
+    data = s.coefficients.reshape(s.grid.size, -1)[:, columns]
+    return Surrogate(s.grid, data.reshape(-1, *shape), report=report, outputs={name: shape})
+
+
+def summary(s: Surrogate) -> str:
+    """The printed statistics of every output."""
+    indices = s.sobol()
+    sizes = np.reshape(np.broadcast_arrays(s.mean(), s.std(), s.report.errors), (3, -1))
+    blocks = [
+        f"{title}: {moments(*sizes[:, columns])}\n{textwrap.indent(table(indices, columns), '  ')}"
+        for title, columns in outputs_of(s).sections()
+    ]
+    if np.isnan(sizes[2]).any():
+        blocks.append("There is no error estimate, so these describe the surrogate, not the model.")
+    return "\n\n".join([*blocks, *failures(s.report)])
+
+
+def _with_errors(report: Report, errors: Floats) -> Report:
+    return dataclasses.replace(
+        report, output_errors=errors.tolist(), error_estimate=float(errors.max())
+    )
 
 
 def _state(s: Surrogate) -> dict[str, Any]:

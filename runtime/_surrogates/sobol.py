@@ -1,0 +1,164 @@
+"""Sobol indices, and how far a surrogate's error can move them."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterable
+
+import numpy as np
+
+from .._bases import Floats
+from .._grids import DEPTH, DIRECTION, Index, input_index
+from .outputs import Outputs
+from .printing import caution, failures, index_table
+from .report import Report
+from .statistics import Spread
+
+_ROUNDINGS = 50
+"""An error of up to this many times `Spread.rounding` leaves a constant output constant."""
+
+
+class Sobol:
+    """Exact Sobol indices of a surrogate. A constant output has all its indices 0.
+
+    Attributes
+    ----------
+    first, total : ndarray
+        First-order and total indices, of shape (d,) or (d, ...), in input order.
+    names : tuple of str
+    """
+
+    # What pickles of release 0.1.0 lack.
+    _sizes: Floats | None = None
+    _outputs: Outputs | None = None
+    _fixed: tuple[int, ...] = ()
+    _notes: tuple[str, ...] = ()
+
+    def __init__(self, index: Index, spread: Spread, outputs: Outputs, report: Report) -> None:
+        domain, parts = index.space.domain, spread.shares
+        self.names = names = domain.names
+        self._parts, self._outputs, self._notes = parts, outputs, failures(report)
+        self._fixed = tuple(np.flatnonzero(domain.low == domain.high).tolist())
+        # Each output's standard deviation and RMS error. Rounding alone makes neither.
+        constant = spread.std <= spread.rounding
+        exact = constant & (report.errors <= _ROUNDINGS * spread.rounding)
+        self._sizes = np.array(
+            [np.where(constant, 0, spread.std), np.where(exact, 0, report.errors)]
+        )
+        self._depth, self._direction = index.steps[:, DEPTH], index.steps[:, DIRECTION]
+        self._prefix = index.step_prefixes()[1:] - 1
+        self._by_depth = [
+            np.flatnonzero(self._depth == k + 1) for k in range(self._depth.max(initial=0))
+        ]
+
+        # A direction is active in just the level vectors that it ends, and in their extensions.
+        extended = self._parts.copy()
+        for at in self._by_depth[:0:-1]:
+            np.add.at(extended, self._prefix[at], extended[at])
+        self.first: Floats = np.zeros((len(names), *parts.shape[1:]))
+        self.total: Floats = np.zeros_like(self.first)
+        np.add.at(self.first, self._direction[self._depth == 1], self._parts[self._depth == 1])
+        np.add.at(self.total, self._direction, extended)
+
+    @property
+    def error(self) -> Floats:
+        """How far the RMS error in ``report.errors`` can move `first` and `total`, in their shape.
+
+        It is a bound if that estimate holds, and NaN where there is no estimate.
+        """
+        # An index is the squared sine of the angle between the function and a subspace. An error
+        # turns the function by at most the arcsine of its relative size.
+        relative, shares = self._relative, np.clip([self.first, self.total], 0, 1)
+        turn = np.where(relative >= 1, np.pi / 2, np.arcsin(np.minimum(relative, 1)))
+        angle = np.arcsin(np.sqrt(shares))
+        up, down = np.minimum(turn, np.pi / 2 - angle), np.minimum(turn, angle)
+        moves = np.sin(up) * np.sin(2 * angle + up), np.sin(down) * np.sin(2 * angle - down)
+        error: Floats = np.max(moves, axis=(0, 1))
+        error[list(self._fixed)] *= 0
+        return error
+
+    def aggregate(self) -> Sobol:
+        """The indices of all outputs together, each weighted by its variance.
+
+        The outputs should share a unit, as those of a time series or a field do.
+        """
+        if self._sizes is None and self.first[0].size > 1:
+            raise ValueError(
+                "these indices were pickled by a release that kept no variances to weight them "
+                "by; call sobol() on the surrogate again"
+            )
+        return self._over(slice(None))
+
+    def group(self, inputs: Iterable[str | int], *, kind: str = "closed") -> Floats:
+        """The index of a group of inputs, given by name or position.
+
+        Parameters
+        ----------
+        kind : "closed", "total" or "interaction"
+            The share of the variance that involves only these inputs, that involves any of them,
+            or that involves all of them and no other.
+        """
+        chosen = {
+            input_index(self.names, key)
+            for key in ([inputs] if isinstance(inputs, str | int | np.integer) else inputs)
+        }
+        inside = np.isin(self._direction, list(chosen)).astype(int)
+        for at in self._by_depth[1:]:
+            inside[at] += inside[self._prefix[at]]
+        closed = inside == self._depth
+        masks = {
+            "closed": closed,
+            "total": inside > 0,
+            "interaction": closed & (inside == len(chosen)),
+        }
+        if kind not in masks:
+            raise ValueError(f"kind must be 'closed', 'total' or 'interaction', not {kind!r}")
+        share: Floats = self._parts[masks[kind]].sum(axis=0)
+        return share
+
+    @property
+    def _relative(self) -> Floats:
+        """Each output's RMS error over its standard deviation."""
+        if self._sizes is None:
+            return np.full(self.first.shape[1:], np.nan)
+        std, error = self._sizes
+        with np.errstate(all="ignore"):
+            return np.where(error == 0, 0, error / std)
+
+    def _over(self, columns: slice) -> Sobol:
+        """The aggregate of some columns of the flat row of outputs."""
+        size, whole = self.first[0].size, copy.copy(self)
+        weights = np.ones(size)[columns]
+        if self._sizes is not None:
+            sizes = self._sizes.reshape(2, size)[:, columns]
+            with np.errstate(over="ignore"):
+                sizes = sizes / (sizes[0].max(initial=0) or 1)
+                whole._sizes = np.hypot.reduce(sizes, axis=1)
+            weights = sizes[0] ** 2
+        weights /= weights.sum() or 1
+        whole.first, whole.total, whole._parts = (
+            shares.reshape(len(shares), size)[:, columns] @ weights
+            for shares in (self.first, self.total, self._parts)
+        )
+        whole._outputs = None
+        return whole
+
+    def __repr__(self) -> str:
+        sections = (self._outputs or Outputs(self.first.shape[1:])).sections()
+        if self._sizes is None:
+            single = Outputs(self.first.shape[1:])
+            sections = [(single.title(k), slice(k, k + 1)) for k in range(self.first[0].size)]
+        blocks = [
+            (f"{title}\n" if title != "output" else "") + table(self, columns)
+            for title, columns in sections
+        ]
+        return "\n\n".join([*blocks, *self._notes])
+
+
+def table(indices: Sobol, columns: slice) -> str:
+    """The printed indices of one output, or of several together."""
+    part = indices._over(columns)
+    lines = index_table(part.names, part.first, part.total, part.error)
+    if columns.stop - columns.start > 1:
+        lines.append("The indices are over all these values, weighted by their variances.")
+    return "\n".join([*lines, *caution(float(part._relative))])

@@ -1,0 +1,10 @@
+"""Pictures of grids and surrogates. They need Matplotlib, which the extra ``plot`` installs.
+
+Each function draws on the axes `ax`, or on a new figure, and returns the axes.
+"""
+
+from ._fits import convergence, points
+from ._sections import section
+from ._statistics import distribution, series, sobol, sobol_series
+
+__all__ = ["convergence", "distribution", "points", "section", "series", "sobol", "sobol_series"]

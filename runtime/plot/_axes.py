@@ -1,0 +1,64 @@
+"""Axes, their scales and their labels."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._grids import Domain, Random
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
+MOST_IN_LEGEND = 10
+_TAIL = 0.01
+
+
+def axes(ax: Axes | None) -> Axes:
+    """The given axes, or new ones. Called after the checks, so that an error leaves no figure."""
+    try:
+        from matplotlib.axes import Axes
+    except ImportError:
+        raise ImportError("plots need Matplotlib: pip install matplotlib") from None
+    if ax is None:
+        from matplotlib import pyplot
+
+        return pyplot.figure(layout="constrained").add_subplot()
+    if not isinstance(ax, Axes):
+        raise TypeError(f"ax must be one Matplotlib Axes, not {ax!r}")
+    return ax
+
+
+def central(domain: Domain, m: int) -> tuple[float, float]:
+    """An input's range, less the tails of an unbounded distribution."""
+    random = source if isinstance(source := domain.inputs[m], Random) else None
+    if random is None or not random.tails.any():
+        return domain.low[m], domain.high[m]
+    low, high = random.from_unit(np.array([_TAIL, 1 - _TAIL]))
+    return low, high
+
+
+def logarithmic(domain: Domain, m: int) -> bool:
+    """Whether an input is log-uniform, however its distribution was made."""
+    source = domain.inputs[m]
+    if not isinstance(source, Random) or source.low <= 0:
+        return False
+    octiles = np.log(source.from_unit(np.linspace(0, 1, 9)))
+    return bool(np.ptp(np.diff(octiles)) < 1e-7 * np.ptp(octiles))
+
+
+def label_inputs(ax: Axes, domain: Domain, along: list[int]) -> None:
+    """Give the axes these inputs' names and scales."""
+    for m, axis, scale in zip(along, (ax.xaxis, ax.yaxis), ("xscale", "yscale"), strict=False):
+        axis.set_label_text(domain.names[m], **AS_TEXT)
+        if logarithmic(domain, m):
+            ax.set(**{scale: "log"})
+
+
+def legend(ax: Axes, handles: list[Any], **options: Any) -> None:
+    """A legend whose labels stay text, even those that Matplotlib would take as hidden."""
+    box = ax.legend(handles, [" "] * len(handles), **options)
+    for text, handle in zip(box.get_texts(), handles, strict=True):
+        text.set(text=handle.get_label(), **AS_TEXT)

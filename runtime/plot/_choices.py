@@ -1,0 +1,83 @@
+"""The inputs and the outputs that a caller asks for."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._bases import whole
+from .._grids import Domain, input_index
+from .._surrogates import Surrogate, outputs_of, select
+
+if TYPE_CHECKING:
+    pass
+
+Inputs = str | int | Iterable[str | int]
+Output = str | int | tuple[int, ...] | slice | None
+
+
+def surrogate(s: Surrogate) -> Surrogate:
+    if not isinstance(s, Surrogate):
+        raise TypeError(f"s must be a Surrogate, such as fit returns, not a {type(s).__name__}")
+    return s
+
+
+def positions(domain: Domain, inputs: Inputs) -> list[int]:
+    """The inputs to draw along, less a fixed one."""
+    keys = inputs if isinstance(inputs, Iterable) and not isinstance(inputs, str) else [inputs]
+    along = [input_index(domain.names, key) for key in keys]
+    if len(along) not in (1, 2) or len(set(along)) < len(along):
+        raise ValueError(f"inputs must be one input or two different ones, not {inputs!r}")
+    if not (varying := [m for m in along if domain.low[m] < domain.high[m]]):
+        raise ValueError(f"inputs must include one that varies, but {inputs!r} is fixed")
+    return varying
+
+
+def chosen(s: Surrogate, output: Output) -> Surrogate:
+    """The surrogate of the output asked for, under its title. By default, of the first."""
+    outputs = outputs_of(surrogate(s))
+    shape = outputs.shape
+    if output is None and outputs.named:
+        output = outputs.names[0]
+    if isinstance(output, slice):
+        count = len(range(math.prod(shape))[output])
+        if not count:
+            raise ValueError(f"output={output!r} selects nothing from the shape {shape}")
+        return select(s, output, s.outputs[0] if len(s.outputs) == 1 else "output", (count,))
+    if isinstance(output, str):
+        if output in s.outputs or not s.outputs or output not in (labels := outputs.labels()):
+            columns = outputs.columns(output, "output")
+            return select(s, columns, output, (outputs.named or {})[output])
+        k = labels.index(output)
+    else:
+        k = 0 if output is None else _column(shape, output)
+    return select(s, slice(k, k + 1), outputs.title(k), ())
+
+
+def single(s: Surrogate, output: Output) -> Surrogate:
+    """As `chosen`, for a picture of one number."""
+    part = chosen(s, output)
+    outputs = outputs_of(part)
+    if output is not None and math.prod(outputs.shape) > 1:
+        example = repr(outputs.title(0)) if isinstance(output, str) else 0
+        raise ValueError(
+            f"this picture shows one number, but {output!r} has shape {outputs.shape}; "
+            f"choose one, as in output={example}"
+        )
+    return select(part, slice(1), outputs.title(0), ())
+
+
+def _column(shape: tuple[int, ...], output: int | tuple[int, ...]) -> int:
+    index = (output,) if isinstance(output, numbers.Integral) else output
+    if not isinstance(index, tuple) or len(index) != len(shape):
+        raise ValueError(
+            f"output must be the position of one output in the shape {shape}, not {output!r}"
+            if shape
+            else f"this surrogate has a single output; leave out output={output!r}"
+        )
+    within = [whole("output", k, -n, n - 1) % n for k, n in zip(index, shape, strict=True)]
+    return int(np.ravel_multi_index(within, shape)) if shape else 0

@@ -1,0 +1,155 @@
+"""A surrogate along one input or two, with the others held."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._bases import Floats, real
+from .._grids import Discrete, Domain, from_unit, input_index
+from .._surrogates import Surrogate, outputs_of
+from ._axes import AS_TEXT, MOST_IN_LEGEND, axes, central, label_inputs, legend, logarithmic
+from ._choices import Inputs, Output, chosen, positions, single, surrogate
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_STATED = 12
+_MOST_TICKS = 12
+
+
+def section(
+    s: Surrogate,
+    inputs: Inputs,
+    *,
+    at: Mapping[Any, float] | ArrayLike | None = None,
+    output: Output = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw a surrogate along one input as a curve, or along two as a colour map.
+
+    Parameters
+    ----------
+    s : Surrogate
+    inputs : one or two names or positions
+        An unbounded distribution is shown from its 1% quantile to its 99% quantile, a choice
+        at its values, and a log-uniform input on a logarithmic axis.
+    at : mapping or array of shape (d,), optional
+        The values of the other inputs, by name or position. The default for each is the centre of
+        its range, or its median. The title states them.
+    output : name, position or slice, optional
+        By default, every output has a curve, and a colour map shows the first. Of named
+        outputs with more than 10 numbers in all, the curves are those of the first name.
+    ax : matplotlib.axes.Axes, optional
+    """
+    domain = surrogate(s).grid.domain
+    along = positions(domain, inputs)
+    point, given = _base(domain, along, at)
+    if len(along) == 2:
+        ax = _colour_map(single(s, output), along, point, ax)
+    else:
+        every = output is None and (not s.outputs or s.coefficients[0].size <= MOST_IN_LEGEND)
+        ax = _curves(s if every else chosen(s, output), along[0], point, ax)
+    label_inputs(ax, domain, along)
+    held = [m for m in dict.fromkeys([*given, *range(domain.d)]) if m not in along]
+    if held:
+        ax.set_title(_statement(domain, point, held), fontsize="medium", **AS_TEXT)
+    return ax
+
+
+def _curves(s: Surrogate, m: int, point: Floats, ax: Axes | None) -> Axes:
+    domain, outputs = s.grid.domain, outputs_of(s)
+    ticks = _ticks(domain, m, 801)
+    x = np.tile(point, (len(ticks), 1))
+    x[:, m] = ticks
+    values, discrete = s(x).reshape(len(x), -1), isinstance(domain.inputs[m], Discrete)
+    ax = axes(ax)
+    lines = ax.plot(ticks, values, "o" if discrete else "-")
+    for k, line in enumerate(lines):
+        line.set_label(outputs.title(k))
+    name = s.outputs[0] if len(s.outputs) == 1 else "output"
+    ax.set_ylabel(outputs.title(0) if len(lines) == 1 else name, **AS_TEXT)
+    if len(lines) > MOST_IN_LEGEND:
+        from matplotlib.cm import ScalarMappable
+
+        colours = ScalarMappable()
+        for line, colour in zip(lines, colours.to_rgba(np.arange(len(lines))), strict=True):
+            line.set_color(colour)
+        ax.figure.colorbar(colours, ax=ax).set_label(f"position in {name}", **AS_TEXT)
+    elif len(lines) > 1:
+        legend(ax, lines)
+    if discrete and len(ticks) <= _MOST_TICKS:
+        ax.set_xticks(ticks)
+    return ax
+
+
+def _colour_map(s: Surrogate, along: list[int], point: Floats, ax: Axes | None) -> Axes:
+    domain = s.grid.domain
+    ticks = [_ticks(domain, m, 241) for m in along]
+    x, image = np.tile(point, (len(ticks[0]), 1)), np.empty((len(ticks[1]), len(ticks[0])))
+    x[:, along[0]] = ticks[0]
+    # Row by row, so that many inputs need little memory.
+    for row, height in zip(image, ticks[1], strict=True):
+        x[:, along[1]] = height
+        row[:] = s(x)
+    ax = axes(ax)
+    for k, axis in enumerate((ax.xaxis, ax.yaxis)):
+        if isinstance(domain.inputs[along[k]], Discrete) and len(ticks[k]) <= _MOST_TICKS:
+            # Bands of equal width, since nothing lies between the values.
+            labels, ticks[k] = [f"{v:.6g}" for v in ticks[k]], np.arange(float(len(ticks[k])))
+            axis.set_ticks(ticks[k], labels)
+    mesh = ax.pcolormesh(*ticks, image, rasterized=True)
+    ax.figure.colorbar(mesh, ax=ax).set_label(s.outputs[0], **AS_TEXT)
+    return ax
+
+
+def _ticks(domain: Domain, m: int, most: int) -> Floats:
+    """The values at which to evaluate an input."""
+    if isinstance(source := domain.inputs[m], Discrete):
+        count = len(source.values)
+        return source.values[np.linspace(0, count - 1, min(count, most)).round().astype(int)]
+    low, high = central(domain, m)
+    spaced = np.geomspace if logarithmic(domain, m) else np.linspace
+    return np.asarray(spaced(low, high, most)).clip(low, high)
+
+
+def _statement(domain: Domain, point: Floats, held: list[int]) -> str:
+    """The held inputs, in lines that fit above the axes."""
+    parts = [f"{domain.names[m]} = {point[m]:.6g}" for m in sorted(held[:_MOST_STATED])]
+    if rest := held[_MOST_STATED:]:
+        medians = from_unit(domain, np.full((1, domain.d), 0.5))[0]
+        where = " at their medians" if (point[rest] == medians[rest]).all() else ""
+        parts.append(f"and {len(rest):,} more{where}")
+    text = f"at {parts[0]}"
+    for part in parts[1:]:
+        text += (",\n" if len(text.rpartition("\n")[2] + part) > 56 else ", ") + part
+    return text
+
+
+def _base(
+    domain: Domain, along: list[int], at: Mapping[Any, float] | ArrayLike | None
+) -> tuple[Floats, list[int]]:
+    """The point through which a section passes, and the inputs that the caller set."""
+    if at is not None and not isinstance(at, Mapping):
+        given = real("at", at)
+        if given.shape != (domain.d,):
+            raise ValueError(f"at must be a mapping or a point of shape ({domain.d},), not {at!r}")
+        at = {m: value for m, value in enumerate(given) if m not in along}
+    point: Floats = from_unit(domain, np.full((1, domain.d), 0.5))[0]
+    for key, value in (at or {}).items():
+        m = input_index(domain.names, key)
+        entry, low, high = f"at[{domain.names[m]!r}]", domain.low[m], domain.high[m]
+        number = real(entry, value)
+        if m in along:
+            raise ValueError(f"{entry} fixes an input along which the section runs")
+        if number.shape:
+            raise ValueError(f"{entry} must be one number, not {value!r}")
+        if not low <= number <= high:
+            raise ValueError(f"{entry} = {number} is outside that input's range ({low}, {high})")
+        if domain.inputs[m].nearest(number) != number:
+            raise ValueError(f"{entry} = {number}, but that input is {domain.inputs[m]}")
+        point[m] = number
+    return point, [input_index(domain.names, key) for key in at or {}]
