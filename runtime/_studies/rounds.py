@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import dataclasses
+import math
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, Protocol
 
 import numpy as np
@@ -13,7 +16,7 @@ from .._grids import Domain
 from .._refinement import Engine, Options, Runs
 from .._surrogates import Outputs, Report, Surrogate
 from .batch import Batch, Ints
-from .ledger import DONE, FAILED, Ledger
+from .ledger import DONE, FAILED, NEW, UNKNOWN, Ledger
 
 
 class Plan(Protocol):
@@ -44,6 +47,7 @@ class Rounds:
     _ids: Ints
     _batch: Batch | None
     _open: Ints
+    _skipped: Ints
     _serial: int | None
     _torn: bool
 
@@ -56,6 +60,8 @@ class Rounds:
         skip: bool = False,
     ) -> None:
         self._start, self.ledger, self._options, self._skip = start, ledger, options, skip
+        self._revised: dict[str, Any] | None = None
+        """The progress at the last late result, for a ledger that records none."""
         self._load()
 
     @property
@@ -68,10 +74,14 @@ class Rounds:
         ledger = self.ledger
         with ledger.lock:
             while True:
-                if self._torn or (self._options and ledger.serial() != self._serial):
+                if self._torn or self._stale():
                     self._load()
                 if self._batch is None:
                     self._enter()
+                    continue
+                if len(self._skipped) and (ledger.states(self._skipped) == DONE).any():
+                    self._revised = self._progress()
+                    self._load()
                     continue
                 states = ledger.states(self._batch.ids[self._open])
                 self._open, states = self._open[states != DONE], states[states != DONE]
@@ -95,8 +105,8 @@ class Rounds:
                 if not len(wanted):
                     return select(batch, wanted), states
                 with self.ledger.transaction():
-                    # Another process may have taken some since we looked.
-                    if (self.ledger.states(batch.ids[wanted]) == state).all():
+                    # Another process may have taken some, or posed another round, since we looked.
+                    if not self._stale() and (self.ledger.states(batch.ids[wanted]) == state).all():
                         self.ledger.hand_out(batch.ids[wanted])
                         self.remember_options()
                         return select(batch, wanted), states
@@ -105,6 +115,7 @@ class Rounds:
         """Make this study's options the store's, now that it asks for runs."""
         with self.ledger.transaction():
             if self._options and self.ledger.serial() is not None and not self._owns():
+                self.current()  # Another process may have saved since we looked.
                 self.ledger.remember(self._options.describe())
                 self._save()
 
@@ -115,41 +126,62 @@ class Rounds:
             ids = np.r_[self._ids, pending]
             return self.ledger.batch(ids[self.ledger.states(ids) == state])
 
+    def _stale(self) -> bool:
+        return self._options is not None and self.ledger.serial() != self._serial
+
     def _load(self) -> None:
         """Start again, from the store's progress if this study can go on from it."""
         self._torn = True
-        self.plan, self._ids = self._start(), np.empty(0, np.int64)
-        self._batch = None
+        self.plan, self._batch = self._start(), None
+        self._ids = self._skipped = np.empty(0, np.int64)
         with self.ledger.transaction(write=False):
             self._serial, progress = self.ledger.serial(), self._options and self.ledger.progress()
-        if progress and self._options and isinstance(self.plan, Engine):
-            try:
-                self._resume(self.plan, self._options, progress)
-            except (KeyError, TypeError, IndexError, AttributeError) as error:
-                raise ValueError(
-                    f"the store's progress is damaged ({error!r}); restore it from a copy"
-                ) from error
+        if self._serial is None:
+            progress = self._revised
+        if progress and self._options:
+            self._resume(self._options, progress)
         self._torn = False
 
-    def _resume(self, engine: Engine, options: Options, progress: Mapping[str, Any]) -> None:
-        theirs, (ids, pending) = (
-            Options(**progress["options"]),
-            np.split(progress["ids"], [progress["answered"]]),
-        )
-        failed = int((self.ledger.states(ids) != DONE).sum())
+    def _resume(self, options: Options, progress: Mapping[str, Any]) -> None:
+        with _readable():
+            theirs, corrected = Options(**progress["options"]), progress["corrected"]
+            ids, pending = np.split(progress["ids"], [progress["answered"]])
+            states = self.ledger.states(progress["ids"])
+            if (states == UNKNOWN).any() or len(states) != progress["asked"]:
+                raise ValueError("it names runs that the store lacks")
+        spendable = options.budget if options.budget < theirs.budget else math.inf
         if (
             not options.continues(theirs)
-            or len(ids) > options.budget
-            or (failed and not self._skip)
+            or len(ids) > spendable
+            or ((states[: len(ids)] != DONE).any() and not self._skip)
         ):
             return
-        self._ids = ids
-        engine.restore(progress, self._values(ids), self.ledger.outputs())
-        changed = options != theirs or progress["corrected"] or failed != engine.report.failed
-        if not (changed and engine.reconsider()):
-            self._begin(self.ledger.batch(pending))
-        if changed and not len(ids):  # Nothing is concluded yet, and the first round may differ.
-            self.plan, self._batch = self._start(), None
+        values = self._values(ids)
+        engine = self._restored(progress, values)
+        if options != theirs or corrected or len(self._skipped) != engine.report.failed:
+            # A round that is under way stays, unless new options have no use or no room for it.
+            under_way = (states[len(ids) :] != NEW).any() and len(states) <= spendable
+            if not engine.reconsider():
+                if not under_way:  # Nothing is concluded yet, and the first round may differ.
+                    return
+            elif not under_way or (engine.done and options != theirs):
+                self.plan, self._ids = engine, ids
+                return
+            else:
+                report = dataclasses.replace(
+                    engine.report, converged=False, reason=progress["report"]["reason"]
+                )
+                judged = {"report": dataclasses.asdict(report), "surrogate": None}
+                engine = self._restored({**progress, **judged}, values)
+        self.plan, self._ids = engine, ids
+        self._begin(self.ledger.batch(pending))
+
+    def _restored(self, progress: Mapping[str, Any], values: Floats) -> Engine:
+        engine = self._start()
+        assert isinstance(engine, Engine)
+        with _readable():
+            engine.restore(progress, values, self.ledger.outputs())
+        return engine
 
     def _enter(self) -> None:
         """Give the plan's round its ids, and record the progress unless another process has."""
@@ -167,27 +199,41 @@ class Rounds:
 
     def _begin(self, batch: Batch) -> None:
         self._batch, self._open = batch, np.arange(len(batch))
+        if (np.diff(batch.ids) <= 0).any():  # In a migrated store, two rows may share a run.
+            self._open = np.sort(np.unique(batch.ids, return_index=True)[1])
 
     def _owns(self) -> bool:
         saved = self._options and self.ledger.options()
         return bool(saved) and Options(**saved or {}) == self._options
 
-    def _save(self) -> None:
+    def _progress(self) -> dict[str, Any]:
         assert isinstance(self.plan, Engine) and self._options and self._batch is not None
         own = {"options": self._options.describe(), "ids": np.r_[self._ids, self._batch.ids]}
-        with self.ledger.transaction():
-            if self.ledger.serial() == self._serial:
-                self._serial = self.ledger.save(self.plan.state() | own | {"corrected": False})
+        return self.plan.state() | own | {"corrected": False}
+
+    def _save(self) -> None:
+        self._serial = self.ledger.save(self._progress() | {"serial": self._serial})
 
     def _values(self, ids: Ints) -> Floats:
-        """The results, with NaN for the runs that failed."""
+        """The results, with NaN for the runs that failed. Those are watched for a late result."""
         done = self.ledger.states(ids) == DONE
         if done.all():
             return self.ledger.values(ids)
+        self._skipped = np.r_[self._skipped, ids[~done]]
         values = np.full((len(ids), *self.ledger.outputs().shape), np.nan)
         if done.any():
             values[done] = self.ledger.values(ids[done])
         return values
+
+
+@contextmanager
+def _readable() -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, LookupError, TypeError, AttributeError) as error:
+        raise ValueError(
+            f"the store's progress is damaged ({error!r}); restore it from a copy"
+        ) from error
 
 
 def select(batch: Batch, rows: Ints) -> Batch:

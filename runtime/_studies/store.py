@@ -6,10 +6,10 @@ import json
 import math
 import os
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,29 +17,15 @@ from numpy.typing import NDArray
 from .._bases import Floats
 from .._grids import Domain, law_text
 from .batch import Batch, Ints, Named
-from .ledger import DONE, FAILED, NEW, PENDING, UNKNOWN, Ledger
+from .encoding import blobs, decode, encode, to_json
+from .ledger import DONE, FAILED, PENDING, UNKNOWN, Ledger
+from .migration import migrate
+from .read_only import PrivateCopy, is_read_only
+from .schema import APPLICATION_ID, SCHEMA, VERSION
 from .transactions import Database
 
 StorePath = str | os.PathLike[str]
-
-VERSION = 2
-APPLICATION_ID = int.from_bytes(b"NGRD")
-SCHEMA = (
-    "CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
-    f"""CREATE TABLE runs (
-        id INTEGER PRIMARY KEY,
-        place BLOB NOT NULL,
-        point BLOB NOT NULL,
-        orders BLOB NOT NULL,
-        state INTEGER NOT NULL DEFAULT {NEW},
-        value BLOB,
-        attempts INTEGER NOT NULL DEFAULT 0,
-        cause TEXT,
-        UNIQUE (place, orders))""",
-    "CREATE TABLE progress (key TEXT PRIMARY KEY, value TEXT NOT NULL, data BLOB)",
-    f"PRAGMA application_id = {APPLICATION_ID}",
-    f"PRAGMA user_version = {VERSION}",
-)
+T = TypeVar("T")
 
 
 class Store(Ledger):
@@ -49,7 +35,7 @@ class Store(Ledger):
         super().__init__()
         # Resolved now, because a model may change the working directory.
         self.path = Path(path).expanduser().resolve()
-        self._database = Database(self.path, self.lock)
+        self._database: Database | PrivateCopy = Database(self.path, self.lock)
         self._shape: tuple[int, ...] | None = None
         self._named: Named | None = None
         self.follows = True
@@ -67,27 +53,53 @@ class Store(Ledger):
                     for statement in SCHEMA:
                         connection.execute(statement)
                     self.update(meta)
-        self._check_format()
+        if self._version() < VERSION:
+            self._derive(self._migrate)
 
     def _is_blank(self) -> bool:
         with self.transaction(write=False) as connection:
             return connection.execute("SELECT 1 FROM sqlite_master").fetchone() is None
 
-    def _check_format(self) -> None:
+    def _version(self) -> int:
+        """The format's version, if this is a store that can be read."""
         with self.transaction(write=False) as connection:
             (application,) = connection.execute("PRAGMA application_id").fetchone()
             (version,) = connection.execute("PRAGMA user_version").fetchone()
         if application != APPLICATION_ID:
             raise ValueError(f"{self.path} is not a nestgrid store; name another file")
-        if version != VERSION:
+        if not 1 <= version <= VERSION:
             raise ValueError(
                 f"the store {self.path} has format version {version}, and this nestgrid reads "
-                f"version {VERSION}; upgrade nestgrid"
+                f"up to {VERSION}; upgrade nestgrid"
             )
         if not isinstance(self.get("domain"), list) or not isinstance(
             self.get("basis"), dict | None
         ):
             raise self._damaged("it has no domain or no basis")
+        return int(version)
+
+    def _migrate(self, connection: sqlite3.Connection) -> None:
+        if self._version() < VERSION:  # Another process may have been quicker.
+            meta = {key: self.get(key) for key in ("domain", "basis", "options")}
+            try:
+                migrate(self, connection, meta)
+            except (KeyError, TypeError) as error:
+                raise self._damaged(f"its description cannot be read ({error!r})") from error
+
+    def _derive(self, write: Callable[[sqlite3.Connection], T]) -> T:
+        """Write what follows from the runs: to the file or, if that is read-only, to a copy."""
+        with self.lock:
+            if isinstance(self._database, Database):
+                try:
+                    with self.transaction() as connection:
+                        return write(connection)
+                except OSError as error:
+                    if not is_read_only(error):
+                        raise
+                with self.transaction(write=False) as connection:
+                    self._database = PrivateCopy(self.path, connection, self.lock)
+            with self._database.scratch() as connection:
+                return write(connection)
 
     def _damaged(self, detail: str) -> ValueError:
         return ValueError(f"the store {self.path} is damaged: {detail}; restore it from a copy")
@@ -106,12 +118,12 @@ class Store(Ledger):
             row = connection.execute("SELECT value FROM meta WHERE key = ?", (key,)).fetchone()
         try:
             return row and json.loads(row[0])
-        except ValueError:
+        except (ValueError, TypeError):
             raise self._damaged(f"its entry {key!r} is not JSON") from None
 
     def update(self, entries: dict[str, Any]) -> None:
         """Set entries of the meta table."""
-        rows = [(key, json.dumps(value, default=_plain)) for key, value in entries.items()]
+        rows = [(key, to_json(value)) for key, value in entries.items()]
         with self.transaction() as connection:
             connection.executemany("REPLACE INTO meta VALUES (?, ?)", rows)
 
@@ -130,18 +142,26 @@ class Store(Ledger):
         if not self.follows:
             return None
         with self.transaction(write=False) as connection:
-            rows = connection.execute("SELECT key, value, data FROM progress").fetchall()
+            rows = connection.execute("SELECT key, value, data, checksum FROM progress").fetchall()
         try:
-            return {key: _decode(json.loads(value), data) for key, value, data in rows}
+            return {row[0]: decode(*row) for row in rows}
         except (ValueError, TypeError, KeyError) as error:
             raise self._damaged(f"its progress cannot be read ({error})") from None
 
-    def save(self, progress: dict[str, Any]) -> int:
-        with self.transaction() as connection:
+    def save(self, progress: dict[str, Any]) -> int | None:
+        """Record the progress, unless the store has changed since its entry "serial"."""
+        entries = dict(progress)
+        serial: int | None = entries.pop("serial")
+
+        def write(connection: sqlite3.Connection) -> int | None:
+            if self.serial() != serial:
+                return serial
             connection.execute("DELETE FROM progress")
-            rows = [(key, *_encode(value)) for key, value in progress.items()]
-            connection.executemany("INSERT INTO progress VALUES (?, ?, ?)", rows)
+            rows = (encode(key, value) for key, value in entries.items())
+            connection.executemany("INSERT INTO progress VALUES (?, ?, ?, ?)", rows)
             return self._count_change()
+
+        return self._derive(write)
 
     def _count_change(self) -> int:
         serial: int = (self.get("serial") or 0) + 1
@@ -162,23 +182,31 @@ class Store(Ledger):
         return None if self.shape is None else self._named
 
     def enter(self, points: Floats, orders: Ints, places: Floats, start: int) -> Ints:
-        keys = list(zip(_blobs(places + 0.0, "<f8"), _blobs(orders, "u1"), strict=True))
+        keys = list(zip(blobs(places + 0.0, "<f8"), blobs(orders, "u1"), strict=True))
         find = "SELECT id FROM runs WHERE place = ? AND orders = ?"
         with self.transaction(write=False) as connection:
             rows = [connection.execute(find, key).fetchone() for key in keys]
+            if migrated := self.get("migrated"):
+                # In format 1 a point was a run's name, so two places may share a run.
+                by_point = "SELECT id FROM runs WHERE point = ? AND orders = ? AND id <= ?"
+                for i, point in enumerate(blobs(points + 0.0, "<f8")):
+                    if rows[i] is None:
+                        name = point, keys[i][1], migrated
+                        rows[i] = connection.execute(by_point, name).fetchone()
         known = np.array([row is not None for row in rows], bool)
-        if not known.all():
+
+        def write(connection: sqlite3.Connection) -> None:
             insert = "INSERT OR IGNORE INTO runs (place, orders, point) VALUES (?, ?, ?)"
-            with self.transaction() as connection:
-                for i, point in zip(
-                    np.flatnonzero(~known), _blobs(points[~known], "<f8"), strict=True
-                ):
-                    new = connection.execute(insert, (*keys[i], point))
-                    rows[i] = (
-                        (new.lastrowid,)
-                        if new.rowcount
-                        else connection.execute(find, keys[i]).fetchone()
-                    )
+            for i, point in zip(np.flatnonzero(~known), blobs(points[~known], "<f8"), strict=True):
+                new = connection.execute(insert, (*keys[i], point))
+                rows[i] = (
+                    (new.lastrowid,)
+                    if new.rowcount
+                    else connection.execute(find, keys[i]).fetchone()
+                )
+
+        if not known.all():
+            self._derive(write)
         ids = np.array([row[0] for row in rows], np.int64)
         # A chain's point goes by its number, and another release could number them differently.
         if (chained := known & (places < 0).any(axis=1)).any():
@@ -199,12 +227,12 @@ class Store(Ledger):
             return connection.execute(query, (json.dumps(ids.tolist()),)).fetchall()
 
     def _array(self, column: str, ids: Ints, dtype: str, shape: tuple[int, ...]) -> NDArray[Any]:
-        blobs = [row[0] for row in self._select(f"runs.{column}", ids)]
+        cells = [row[0] for row in self._select(f"runs.{column}", ids)]
         size = math.prod(shape) * np.dtype(dtype).itemsize
-        for run, blob in zip(ids.tolist(), blobs, strict=True):
+        for run, blob in zip(ids.tolist(), cells, strict=True):
             if not isinstance(blob, bytes) or len(blob) != size:
                 raise self._damaged(f"the {column} of run {run} is not {size} bytes")
-        array = np.frombuffer(bytearray().join(blobs), dtype).reshape(len(ids), *shape)
+        array = np.frombuffer(bytearray().join(cells), dtype).reshape(len(ids), *shape)
         if not np.isfinite(array).all():
             raise self._damaged(f"a run's {column} is not finite")
         return array
@@ -238,16 +266,19 @@ class Store(Ledger):
             if self._shape is None and self.shape is None:
                 names = {"outputs": list(named), "shapes": list(named.values())} if named else {}
                 self.update({"shape": values.shape[1:], **names})
-            rows = zip(_blobs(values, "<f8"), ids.tolist(), strict=True)
+            rows = zip(blobs(values, "<f8"), ids.tolist(), strict=True)
             self._change(f"state = {DONE}, value = ?", rows)
 
     def replace(self, ids: Ints, values: Floats) -> None:
         """Correct the results of DONE runs. The study then judges its rounds again."""
         with self.transaction() as connection:
-            rows = zip(_blobs(values, "<f8"), ids.tolist(), strict=True)
+            rows = zip(blobs(values, "<f8"), ids.tolist(), strict=True)
             connection.executemany("UPDATE runs SET value = ? WHERE id = ?", rows)
             if len(ids):
-                connection.execute("UPDATE progress SET value = 'true' WHERE key = 'corrected'")
+                connection.execute(
+                    "UPDATE progress SET value = ?2, data = ?3, checksum = ?4 WHERE key = ?1",
+                    encode("corrected", True),
+                )
                 self._count_change()
 
     def fail(self, ids: Ints, cause: str) -> None:
@@ -311,28 +342,3 @@ def describe_input(entry: dict[str, Any]) -> str:
     return f"{entry['name']}={':'.join(map(repr, rest.values()))}"
 
 
-def _encode(value: Any) -> tuple[str, bytes | None]:
-    """JSON alone; or for an array its type and shape, and for bytes null, beside the data."""
-    if isinstance(value, np.ndarray):
-        array = value.astype(value.dtype.newbyteorder("<"))
-        return json.dumps([array.dtype.str, array.shape]), array.tobytes()
-    return (
-        ("null", value) if isinstance(value, bytes) else (json.dumps(value, default=_plain), None)
-    )
-
-
-def _decode(value: Any, data: bytes | None) -> Any:
-    if data is None or value is None:
-        return value if data is None else data
-    dtype = {"<i4": np.int32, "<i8": np.int64, "<f8": np.float64}[value[0]]
-    return np.frombuffer(data, value[0]).astype(dtype).reshape(value[1])
-
-
-def _blobs(array: NDArray[Any], dtype: str) -> list[bytes]:
-    data = np.ascontiguousarray(array, dtype).tobytes()
-    size = len(data) // max(1, len(array))
-    return [data[i * size : (i + 1) * size] for i in range(len(array))]
-
-
-def _plain(value: Any) -> Any:
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else float(value)
