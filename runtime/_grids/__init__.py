@@ -16,7 +16,20 @@ from .grid import (
     restore_grid,
     space_of,
 )
-from .index import DEPTH, DIRECTION, LEVEL, Index, element_norms, magnitudes, rows_of
+from .index import (
+    BASE,
+    BLOCK,
+    DEPTH,
+    DIRECTION,
+    LEVEL,
+    ROW,
+    SKIP,
+    TABLE,
+    Index,
+    element_norms,
+    magnitudes,
+    rows_of,
+)
 from .inputs import Discrete, Range, choice
 from .laws import distribution, law_text
 from .space import Axis, BasisLike, Ints, Keys, Space, describe_bases, read_bases, restore_bases
@@ -24,9 +37,14 @@ from .threads import share
 from .tree import Tree
 
 __all__ = [
+    "BASE",
+    "BLOCK",
     "DEPTH",
     "DIRECTION",
     "LEVEL",
+    "ROW",
+    "SKIP",
+    "TABLE",
     "VERSION",
     "Axis",
     "BasisLike",

@@ -9,8 +9,7 @@ import numpy as np
 
 from .._bases import Floats, leja, real, warn, whole
 from .._grids import Discrete, Domain, DomainLike, Grid, Index, Space
-from .._surrogates import Outputs, Report, Surrogate, advice, basis_names
-from .._surrogates.results import read_results
+from .._surrogates import Outputs, Report, Surrogate, advice, basis_names, read_results
 from .least_squares import sparse_fit
 from .noise import is_residue
 

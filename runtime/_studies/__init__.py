@@ -1,6 +1,6 @@
 """Ask and tell, and the store that keeps the runs."""
 
-from .._surrogates.results import Named, in_order, read_results
+from .._surrogates import Named, in_order, read_results
 from .batch import Batch, Failure, Ints, split_finite
 from .ledger import DONE, FAILED, NEW, PENDING, UNKNOWN, Ledger, MemoryLedger
 from .notices import notify

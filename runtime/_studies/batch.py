@@ -56,9 +56,6 @@ class Failure:
     attempts: int
 
 
-from .._surrogates.results import Named, read_results  # noqa
-
-
 def split_finite(values: Floats) -> tuple[NDArray[np.bool_], dict[str, NDArray[np.bool_]]]:
     """A mask of the usable rows of `values`, and masks of the others by cause."""
     outputs = tuple(range(1, values.ndim))

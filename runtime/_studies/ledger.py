@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._bases import Floats
-from .._surrogates import Outputs
-from .batch import Batch, Ints, Named
+from .._surrogates import Named, Outputs
+from .batch import Batch, Ints
 
 # A run goes from NEW or FAILED to PENDING when it is handed out. DONE is final.
 UNKNOWN, NEW, PENDING, FAILED, DONE = range(-1, 4)

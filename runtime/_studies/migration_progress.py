@@ -76,7 +76,9 @@ class Recovered:
         """The progress if the runs before the cut are complete, and the `rest` are a round."""
         placed, keys = self.placed, self._keys
         late = (placed.states != DONE) | (np.arange(len(placed.states)) >= cut)
-        waiting = self._tree.with_descendants(np.maximum.reduceat(late[self._rows], keys.offsets[:-1]))
+        waiting = self._tree.with_descendants(
+            np.maximum.reduceat(late[self._rows], keys.offsets[:-1])
+        )
         unanswered = late[self._sites] | waiting[0]
         checks = slice(len(placed.checks))  # They are drawn in order, so none may be left out.
         unanswered[checks] = np.maximum.accumulate(unanswered[checks])

@@ -101,7 +101,9 @@ def _weigh(study: Recovered, cut: int, options: Options) -> Evidence | None:
     rounding = _ROUNDING * _rms(study.values(checks))
     tol, rtol = options.tolerances(study.outputs, len(measured))
     spread = np.maximum(np.ravel(surrogate.std()), measured)
-    target = np.where((rtol > 0) & (spread <= rounding / 10), np.inf, np.maximum(tol, rtol * spread))
+    target = np.where(
+        (rtol > 0) & (spread <= rounding / 10), np.inf, np.maximum(tol, rtol * spread)
+    )
     engine.reconsider()
     error = np.fmax(measured, np.ravel(engine.report.errors))
     return Evidence(surrogate, checks, measured, error, target, rounding, engine.report)

@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 
 from .._bases import Floats
 from .._grids import Domain, law_text
-from .batch import Batch, Ints, Named
+from .._surrogates import Named
+from .batch import Batch, Ints
 from .encoding import blobs, decode, encode, to_json
 from .ledger import DONE, FAILED, PENDING, UNKNOWN, Ledger
 from .migration import migrate
@@ -340,5 +341,3 @@ def describe_input(entry: dict[str, Any]) -> str:
         )
         return f"{entry['name']}=choice({listed})"
     return f"{entry['name']}={':'.join(map(repr, rest.values()))}"
-
-

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._bases import Floats
-from .._surrogates.results import in_order, read_results
+from .._surrogates import in_order, read_results
 from .batch import Ints, split_finite
 from .ledger import DONE, NEW, UNKNOWN, Ledger
 

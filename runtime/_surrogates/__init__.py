@@ -4,6 +4,7 @@ from .evaluation import Evaluation
 from .outputs import Outputs
 from .printing import decimals
 from .report import ConvergenceWarning, Report, advice, basis_names, report_from
+from .results import Named, in_order, read_results
 from .sampling import Estimate
 from .sobol import Sobol
 from .statistics import Spread
@@ -22,6 +23,7 @@ __all__ = [
     "ConvergenceWarning",
     "Estimate",
     "Evaluation",
+    "Named",
     "Outputs",
     "Report",
     "Sobol",
@@ -31,8 +33,10 @@ __all__ = [
     "basis_names",
     "decimals",
     "from_bytes",
+    "in_order",
     "load",
     "outputs_of",
+    "read_results",
     "report_from",
     "restore_surrogate",
     "select",
