@@ -6,7 +6,7 @@ Start with `fit`, or with `Grid.sparse` and `interpolate`.
 import importlib as _importlib
 import typing as _typing
 
-from . import _renamed, plot  # noqa: F401
+from . import _renamed  # noqa: F401
 from ._bases import Basis, basis, leja
 from ._grids import Domain, Grid, choice
 from ._surrogates import ConvergenceWarning, Estimate, Report, Sobol, Surrogate, load
@@ -23,19 +23,22 @@ _LATER = {
 }
 
 if _typing.TYPE_CHECKING:
+    from . import plot
     from ._execution import fit, interpolate
     from ._refinement import regress
     from ._studies import Batch, Failure, ModelError, Study
 else:
 
     def __getattr__(name: str) -> _typing.Any:
+        if name == "plot":
+            return _importlib.import_module("nestgrid.plot")
         if name not in _LATER:
             raise AttributeError(f"module 'nestgrid' has no attribute {name!r}")
         globals()[name] = getattr(_importlib.import_module(f"nestgrid.{_LATER[name]}"), name)
         return globals()[name]
 
     def __dir__() -> list[str]:
-        return sorted({*globals(), *_LATER})
+        return sorted({*globals(), *_LATER, "plot"})
 
 
 __version__ = "0.1.0"

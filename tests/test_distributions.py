@@ -11,8 +11,9 @@ import nestgrid as ng
 def test_two_normal_inputs():
     s = ng.fit(lambda x: np.exp(x @ [0.3, 0.2]), {"a": stats.norm(), "b": stats.norm()}, rtol=1e-4)
     assert s.report.runs < 20_000
-    assert s.mean() == pytest.approx(np.exp(0.065), rel=1e-5)
-    assert s.variance() == pytest.approx(np.exp(0.13) * np.expm1(0.13), rel=1e-5)
+    # The RMS error, within three times the tolerance, bounds the errors of both.
+    std = np.sqrt(np.exp(0.13) * np.expm1(0.13))
+    assert [s.mean(), s.std()] == pytest.approx([np.exp(0.065), std], abs=3e-4 * std)
     assert "tails cut at probability 1e-10" in repr(s.grid.domain)
 
 

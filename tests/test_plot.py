@@ -38,7 +38,8 @@ def axes():
 
 def bars(ax):
     names = [label.get_text() for label in ax.get_yticklabels()]
-    return names, *(np.array([bar.get_width() for bar in group]) for group in ax.containers)
+    groups = [group for group in ax.containers if hasattr(group, "datavalues")]
+    return names, *(np.array([bar.get_width() for bar in group]) for group in groups)
 
 
 def test_points_are_projected_once_each():
@@ -110,7 +111,8 @@ def test_several_outputs():
     )
     np.testing.assert_allclose(bars(plot.sobol(s, ax=axes()))[1], [1, 0, 0], **ROUNDING)
     ax = plot.sobol(s, output=(0, 1), ax=axes())
-    np.testing.assert_allclose(bars(ax)[1], [0, 1, 0], **ROUNDING)
+    assert bars(ax)[0] == ["b", "a", "c"]
+    np.testing.assert_allclose(bars(ax)[1], [1, 0, 0], **ROUNDING)
     assert "output 0, 1" in ax.get_xlabel()
 
 
@@ -193,6 +195,8 @@ def test_names_stay_text(draw):
         (lambda s: plot.section(s, "a", at={"b": 7}), r"at\['b'\] = 7.0 is outside"),
         (lambda s: plot.section(s, "a", at=[0, np.nan, 1]), r"at\['b'\] = nan is outside"),
         (lambda s: plot.section(s, "a", at=[0, 1]), r"shape \(3,\)"),
+        (lambda s: plot.series(s), "an output with one axis"),
+        (lambda s: plot.sobol(s, output="force"), "have no names"),
     ],
 )
 def test_bad_arguments(draw, message):

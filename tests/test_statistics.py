@@ -1,4 +1,5 @@
 import itertools
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -6,6 +7,7 @@ from bases import ALL, gauss, random_adaptive, random_basis, random_box
 from functions import ishigami
 
 import nestgrid as ng
+from nestgrid._surrogates import sampling
 
 
 @pytest.mark.parametrize("name", ALL)
@@ -97,3 +99,27 @@ def test_sampled_statistics_have_honest_standard_errors():
         assert abs(np.mean(scores)) < 0.3
         assert 0.8 < np.std(scores) < 1.25
     assert s.exceedance(5).value == 0 < s.exceedance(5).standard_error
+
+
+@pytest.mark.parametrize("held", [2**23, 3000, 500])
+def test_sampled_statistics_do_not_depend_on_how_the_work_is_divided(held, monkeypatch):
+    s = ng.interpolate(lambda x: np.sin(x[:, :, None] * [1, 2, 3, 4]), ng.Grid.sparse(2, 3))
+    sample = s.sample(1000, seed=5)
+    monkeypatch.setattr(sampling, "_HELD", held)
+    monkeypatch.setattr(sampling, "_PIECE", held)
+    found = s.quantile([0.1, 0.77], n=1000, seed=np.random.default_rng(5)).value
+    np.testing.assert_allclose(found, np.quantile(sample, [0.1, 0.77], axis=0), atol=1e-14)
+    np.testing.assert_array_equal(s.exceedance(0.3, n=1000, seed=5).value, (sample > 0.3).mean(0))
+
+
+def test_statistics_of_a_field_need_far_less_memory_than_its_sample():
+    t, n = np.linspace(0, 1, 2000), 25_000
+    s = ng.interpolate(lambda x: x + t, ng.Grid.sparse(1, 0))
+    tracemalloc.start()
+    try:
+        above, median = s.exceedance(1, n=n).value, s.quantile(0.5, n=n).value
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 8 * n * len(t) / 4
+    np.testing.assert_allclose([above, median - 0.5], [t, t], atol=2 / np.sqrt(n))

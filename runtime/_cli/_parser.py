@@ -6,6 +6,8 @@ import math
 from argparse import (
     REMAINDER,
     SUPPRESS,
+    Action,
+    ArgumentError,
     ArgumentParser,
     ArgumentTypeError,
     BooleanOptionalAction,
@@ -16,7 +18,7 @@ from collections.abc import Callable
 from os.path import expanduser
 from typing import Any
 
-from . import _ask, _regress, _results, _run, _setup, _status, _tell
+from . import _ask, _regress, _results, _run, _setup, _statistics, _status, _tell
 
 OVERVIEW = """\
 Fit a sparse-grid surrogate to a simulator, and get its statistics. For example:
@@ -47,7 +49,9 @@ REGRESS = """\
 A file needs a column for each input and output; the runs may be anywhere in the domain. Rows
 without results are left out. 'stats', 'eval', 'plot' and 'export' then use this fit, until the
 study has new runs of its own."""
-
+STATS = """\
+Each number has the digits that the estimated error leaves; --json has them all. Seven or more
+outputs in a row with names such as v0, v1, ... are a series v, which is printed as a summary."""
 RUN = """\
 Each {NAME}, or {NAME:12.5e} with a format, in the arguments and in the template is replaced by
 that input's value. There is no shell. The program must exit with status 0, and print
@@ -88,7 +92,7 @@ def build_parser() -> ArgumentParser:
         required=True,
         **_many("NAME=RANGE"),
         help="a range, mass=0.5:1.2, a SciPy distribution, 'k=norm(loc=2, scale=0.1)', "
-        "a fixed number, g=9.81, or a choice of values, 'blades=choice(2,3,5)'",
+        "a fixed number, g=9.81, or a choice, 'blades=choice(2,3,5)', with weights choice(2:9,3:1)",
     )
     add("--output", dest="outputs", **_many("NAME"), help="an output's name (default: y)")
     _add_options(add)
@@ -138,7 +142,8 @@ def build_parser() -> ArgumentParser:
     add = command("status", _status.status, "show the progress, and failed runs with their causes")
     add("--check", action="store_true", help="exit with 3, 4 or 6 unless the study converged")
 
-    command("stats", _results.stats, "print the mean, variance and Sobol indices of each output")
+    add = command("stats", _statistics.stats, "print the moments and the Sobol indices", STATS)
+    add("--output", dest="outputs", **_many("NAME"), help="only these outputs (default: all)")
 
     add = command("eval", _results.evaluate, "evaluate the surrogate")
     add(
@@ -156,11 +161,11 @@ def build_parser() -> ArgumentParser:
     )
     _add_csv_options(add)
 
-    add = command("plot", _results.plot, "draw a figure")
-    add("kind", choices=["sobol", "section", "convergence", "points"])
+    add = command("plot", _statistics.plot, "draw a figure")
+    add("kind", choices=_statistics.KINDS)
     add("-o", "--out", **FILE, help="a .png, .pdf or .svg file (default: KIND.png)")
-    add("--output", metavar="NAME", help="the output to show (default: the first)")
-    add("--input", dest="inputs", **_many("NAME"), help="a section's one or two inputs")
+    add("--output", metavar="NAME", help="the output or the series to show (default: the first)")
+    add("--input", dest="inputs", **_many("NAME"), help="one or two inputs, for section and points")
     add("--at", default=[], **_many("NAME=VALUE"), help="where a section holds the other inputs")
 
     add = command("export", _results.export, "save the surrogate, or the finished runs")
@@ -173,12 +178,9 @@ def _add_options(add: Callable[..., Any]) -> None:
     def option(name: str, text: str, **settings: Any) -> None:
         add(name, default=SUPPRESS, help=text, **settings)
 
-    option(
-        "--tol", "the RMS error to reach, NAME=TOL,... by output, or none", type=_or_none(_by_name)
-    )
-    option(
-        "--rtol", "the same, relative to each output's standard deviation", type=_or_none(_by_name)
-    )
+    by_name = {"action": _Tolerance, "nargs": "+", "type": _or_none(_by_name), "metavar": "TOL"}
+    option("--tol", "the RMS error to reach, NAME=TOL for single outputs, or none", **by_name)
+    option("--rtol", "the same, relative to each output's standard deviation", **by_name)
     option("--max-runs", "the budget of runs, or none", type=_or_none(_whole(1)), metavar="N")
     option("--max-level", "the deepest level (default: 30)", type=_whole(0), metavar="N")
     option("--strategy", "how to refine (default: auto)", choices=["auto", "threshold"])
@@ -186,8 +188,8 @@ def _add_options(add: Callable[..., Any]) -> None:
     option("--seed", "chooses the check points (default: 0)", type=_whole(0))
     option(
         "--checks",
-        "the least number of random checks before the study counts as converged",
-        type=_whole(0),
+        "the least number of random checks before the study counts as converged, or none",
+        type=_or_none(_whole(0)),
         metavar="N",
     )
     option(
@@ -200,6 +202,20 @@ def _add_options(add: Callable[..., Any]) -> None:
         "end early where the model looks noisy (default)",
         action=BooleanOptionalAction,
     )
+
+
+class _Tolerance(Action):
+    """Gathers the tolerances that are given by name. Of plain ones, the last counts."""
+
+    def __call__(
+        self, _: ArgumentParser, into: Namespace, values: Any, *__: Any, **___: Any
+    ) -> None:
+        given = [*([getattr(into, self.dest)] if self.dest in into else []), *values]
+        named = [value for value in given if isinstance(value, dict)]
+        if len(named) < len(given) and (named or len(values) > 1):
+            raise ArgumentError(self, "give either one number, or NAME=TOL for each output")
+        merged = {name: tol for value in named for name, tol in value.items()}
+        setattr(into, self.dest, merged or given[-1])
 
 
 def _add_csv_options(add: Callable[..., Any]) -> None:

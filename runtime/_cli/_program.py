@@ -6,6 +6,7 @@ import math
 import os
 import re
 import shutil
+import threading
 from collections.abc import Sequence
 from contextlib import nullcontext
 from pathlib import Path
@@ -40,6 +41,7 @@ class Program:
         self._slots = slots or Slots(inputs)
         self._timeout = math.inf if timeout is None else timeout
         self.stopped = False
+        self._thread = threading.local()
         self._program, self._arguments = _locate(command[0], deck), command[1:]
         self._check_slots("\0".join(command))
         for word in self._arguments if deck else ():
@@ -64,7 +66,19 @@ class Program:
         if unknown:
             note(f"warning: {{{unknown[0]}}} is not an input, and is passed as it stands")
 
+    @property
+    def runs_in_this_thread(self) -> bool:
+        """Whether the caller has interrupted a run, as a signal's handler may."""
+        return getattr(self._thread, "running", False)
+
     def __call__(self, point: Floats) -> list[float]:
+        try:
+            self._thread.running = True
+            return self._run(point)
+        finally:
+            self._thread.running = False
+
+    def _run(self, point: Floats) -> list[float]:
         if self.stopped:
             raise KeyboardInterrupt
         values = dict(zip(self._inputs, point.tolist(), strict=True))

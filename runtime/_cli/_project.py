@@ -15,6 +15,7 @@ import numpy as np
 from .._grids import Domain
 from .._studies import Batch, Rounds, Store, Study, open_rounds, study_of
 from .._surrogates import Surrogate, from_bytes, to_bytes
+from ._numbers import parse_plain
 from ._output import note
 from ._table import Table, read_table
 
@@ -97,6 +98,18 @@ class Project:
                 raise table.error(row, name, "is not a finite number")
         return point
 
+    def assignments(self, words: Sequence[str]) -> dict[str, float]:
+        """The values in words such as mass=0.8."""
+        given = {}
+        for word in words:
+            name, _, text = word.rpartition("=")
+            value = parse_plain(text.strip())
+            if value is None or not math.isfinite(value) or not name or name in given:
+                raise ValueError(f"cannot read {word!r}; write NAME=NUMBER, once for each input")
+            position(name, self.inputs, "input")
+            given[name] = value
+        return given
+
     def listing(self, batch: Batch) -> tuple[list[str], list[list[Any]]]:
         """The header and rows that say what the runs of a batch are."""
         rows = [[run, *x] for run, x in zip(batch.ids.tolist(), batch.points.tolist(), strict=True)]
@@ -115,6 +128,14 @@ class Project:
         """Refuse to write over the store."""
         if path and os.path.exists(path) and self.store.path.samefile(path):
             raise ValueError(f"{path} is the store itself; write to another file")
+
+
+def position(name: str, names: Sequence[str], kind: str) -> int:
+    """Where a name is among those of the inputs or of the outputs."""
+    if name not in names:
+        listed = ", ".join(names if len(names) <= 30 else [*names[:20], "...", *names[-5:]])
+        raise ValueError(f"{name!r} is not an {kind}; the {kind}s are {listed}")
+    return names.index(name)
 
 
 def output_names(inputs: Sequence[str], shape: tuple[int, ...]) -> list[str]:

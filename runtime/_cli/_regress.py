@@ -17,20 +17,23 @@ from ._table import Table
 
 def regress(arguments: Namespace) -> int:
     project = Project(arguments.store)
-    x, y = [], []
+    if project.hermite:
+        raise ValueError("this study has derivatives, which a regression cannot use")
+    x: list[list[float]] = []
+    y: list[list[float]] = []
     for path in arguments.files:
         table = project.read_points(path, arguments, project.outputs)
+        for name in project.outputs if table.rows else ():
+            if not any(cells[name] for cells in table.rows.values()):
+                raise ValueError(f"{table.source}: the column {name!r} is empty")
         for row, cells in table.rows.items():
-            y.append(
-                [table.number(row, name) if cells[name] else math.nan for name in project.outputs]
-            )
-            x.append(
-                _inside(project, table, row) if np.isfinite(y[-1]).all() else project.domain.low
-            )
-    points, values = (
-        np.reshape(x, (len(x), project.domain.d)),
-        np.reshape(y, (len(y), *project.shape)),
-    )
+            if not any(c.isalnum() for c in "".join(cells.values())):
+                continue  # A rule or a fence is not a run that failed.
+            y.append([table.number(row, n) if cells[n] else math.nan for n in project.outputs])
+            usable = all(map(math.isfinite, y[-1]))
+            x.append(_inside(project, table, row) if usable else project.domain.low.tolist())
+    points = np.array(x).reshape(len(x), project.domain.d)
+    values = np.array(y).reshape(len(y), *project.shape)
     with warnings.catch_warnings(action="always"):
         fitted = fit_runs(
             points, values, project.domain, (project.store.get("options") or {}).get("seed", 0)

@@ -85,8 +85,10 @@ def _stopping(program: Program) -> Iterator[None]:
     """Pass a request to stop on to the runs, which have process groups of their own."""
 
     def stop(*_: object) -> None:
-        program.stopped = True
-        raise KeyboardInterrupt
+        again, program.stopped = program.stopped, True
+        # A run in this thread ends itself. An exception while it starts would leave it running.
+        if again or not program.runs_in_this_thread:
+            raise KeyboardInterrupt
 
     requests = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
     heeded = [number for number in requests if signal.getsignal(number) != signal.SIG_IGN]

@@ -18,7 +18,7 @@ from ._output import Exit
 from ._project import Project, check_names, output_names
 from ._status import show_status
 
-_INPUT = re.compile(r"(.+?)=\s*(?:([^=:()]+)(?::([^=:()]+))?|(\w+)\s*\(([^()]*)\))\s*")
+_INPUT = re.compile(r"(.+?)=\s*(?:([^=:(),]+)(?::([^=:(),]+))?|(\w+)\s*\(([^()]*)\))\s*")
 
 
 def init(arguments: Namespace) -> int:
@@ -68,15 +68,15 @@ def _options(arguments: Namespace) -> dict[str, Any]:
 def _parse_basis(text: str) -> tuple[str, Basis]:
     """The name and the basis in NAME=leja or NAME=DEGREE."""
     name, _, kind = (word.strip() for word in text.rpartition("="))
-    if not name or not (kind == "leja" or kind.isdecimal()):
+    if not name or not (kind == "leja" or (kind.isdecimal() and int(kind) > 0)):
         raise ValueError(
-            f"cannot read the basis {text!r}; write NAME=leja, or a degree as in NAME=2"
+            f"cannot read the basis {text!r}; write NAME=leja, or a degree of 1 or more as in NAME=2"
         )
     return name, leja() if kind == "leja" else basis(int(kind), continuous=True)
 
 
 def _parse_input(text: str) -> tuple[str, Any]:
-    """The name and the entry in NAME=LOW:HIGH, NAME=NUMBER, NAME=choice(2, 3) or NAME=norm(2, 1)."""
+    """The name and the entry in a=0:1, a=9.81, a=choice(2, 3) or a=norm(2, 1)."""
     match = _INPUT.fullmatch(text)
     if match is None:
         raise ValueError(

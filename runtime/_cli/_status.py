@@ -95,7 +95,7 @@ def _print(facts: dict[str, Any]) -> None:
         "bases": "; ".join(facts["bases"]),
         "advice": facts["advice"],
         "regress": facts["regression"]
-        and f"the surrogate is a fit to {facts['regression']} given rows",
+        and f"the surrogate is a fit to {facts['regression']} given rows; see 'nestgrid stats'",
         "reason": facts["reason"],
         "state": f"{facts['state']}; {STATES[facts['state']][1]}",
     }

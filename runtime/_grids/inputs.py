@@ -135,12 +135,12 @@ def read_input(name: str, entry: Any) -> Input:
             "see 'Correlated inputs' in docs/inputs.md, which maps independent normals"
         )
     try:
-        if isinstance(entry, Set):
+        if isinstance(entry, Set | range):
             return choice(entry)
         if isinstance(entry, numbers.Real) or getattr(entry, "shape", None) == ():
             entry = entry, entry
         low, high = map(float, () if isinstance(entry, str | bytes | Mapping) else entry)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise ValueError(
             f"input {name!r} must be (low, high), a number, a choice of numbers or a frozen SciPy "
             f"distribution, not {entry!r}"
@@ -162,6 +162,8 @@ def restore_entry(description: Mapping[str, Any]) -> Any:
 
 
 def _from_law(name: str, law: Any) -> Input:
+    if isinstance(law, type):
+        raise ValueError(f"input {name!r} is the class {law.__name__}; call it with its parameters")
     if hasattr(law, "freeze"):
         if law.numargs:
             raise ValueError(f"input {name!r} needs the parameters of {law.name}: {law.shapes}")
@@ -177,8 +179,8 @@ def _from_law(name: str, law: Any) -> Input:
         return Discrete(family.xk + (ends[0] - family.xk.min()), family.pk, law)
     if not ends[1] - ends[0] < MAX_VALUES:
         raise ValueError(
-            f"input {name!r} is discrete with more than {MAX_VALUES:,} values; list those that "
-            "matter, as in choice(range(20), law.pmf(range(20)))"
+            f"input {name!r} is discrete with unlimited values, or over {MAX_VALUES:,}; list those "
+            "that matter, as in choice(range(20), law.pmf(range(20)))"
         )
     values = ends[0] + np.arange(round(ends[1] - ends[0]) + 1)
     return Discrete(values, law.pmf(values), law)

@@ -1,8 +1,8 @@
 """A function on a grid: its values, statistics, report and files."""
 
 from .evaluation import Evaluation
-from .outputs import Outputs
-from .printing import decimals
+from .outputs import MOST_LISTED, Outputs
+from .printing import decimals, failed_runs
 from .report import ConvergenceWarning, Report, advice, basis_names, report_from
 from .results import Named, in_order, read_results
 from .sampling import Estimate
@@ -15,11 +15,11 @@ from .surrogate import (
     outputs_of,
     restore_surrogate,
     select,
-    summary,
     to_bytes,
 )
 
 __all__ = [
+    "MOST_LISTED",
     "ConvergenceWarning",
     "Estimate",
     "Evaluation",
@@ -32,6 +32,7 @@ __all__ = [
     "advice",
     "basis_names",
     "decimals",
+    "failed_runs",
     "from_bytes",
     "in_order",
     "load",
@@ -40,6 +41,5 @@ __all__ = [
     "report_from",
     "restore_surrogate",
     "select",
-    "summary",
     "to_bytes",
 ]

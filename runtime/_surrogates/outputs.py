@@ -12,7 +12,7 @@ from .._bases import whole
 
 Shape = tuple[int, ...]
 
-_MOST_LISTED = 6
+MOST_LISTED = 6
 """An output of more numbers is a series or a field, and is printed as a whole."""
 
 
@@ -76,7 +76,7 @@ class Outputs(NamedTuple):
         sections, start = [], 0
         for name, shape in (self.named or {"output": self.shape}).items():
             stop = start + math.prod(shape)
-            if stop - start > _MOST_LISTED:
+            if stop - start > MOST_LISTED:
                 size = " x ".join(f"{n:,}" for n in shape)
                 sections.append((f"{name} ({size} values)", slice(start, stop)))
             else:

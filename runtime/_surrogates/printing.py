@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,6 +15,8 @@ _MOST_DECIMALS = 6
 """Of a Sobol index."""
 _FINEST = 1e-8
 """No moment is printed finer than this share of the spread."""
+_ROUNDING = 1e-14
+"""Nor finer than this share of the mean."""
 _ROUGH = 0.1
 """An error above this share of the standard deviation gets a warning."""
 
@@ -40,10 +43,10 @@ def index_table(names: Sequence[str], first: Floats, total: Floats, error: Float
 def moments(mean: Floats, std: Floats, error: Floats) -> str:
     """Those of one output, or their ranges over several."""
     s, e = float(std.max()), float(error.max())
-    e = max(e, _FINEST * s, 1e-14 * float(np.abs(mean).max()))  # A NaN in first place stays.
-    parts = [f"mean {_span(mean, e)}", f"std {_span(std, e)}"]
+    finest = max(_FINEST * s, _ROUNDING * float(np.abs(mean).max()))
+    parts = [f"mean {_span(mean, e, finest)}", f"std {_span(std, e, finest)}"]
     if len(mean) == 1 and (s == 0 or 1e-140 < s < 1e140) and not e > 1e140:
-        parts.append(f"variance {_span(std**2, e * (2 * s + e))}")
+        parts.append(f"variance {_span(std**2, e * (2 * s + e), finest * 2 * s)}")
     return ", ".join(parts)
 
 
@@ -56,18 +59,20 @@ def caution(relative: float) -> list[str]:
     return []
 
 
-def failures(report: Report) -> tuple[str, ...]:
-    """What to say of the runs that failed."""
-    if not report.failed:
-        return ()
+def failed_runs(report: Report) -> str:
+    """How many runs failed and where, if any did."""
     share = report.failed_share
     where = (
         f"about {share:.0%}" if share >= 0.01 else "under 1%" if share >= 0 else "an unknown share"
     )
-    return (
-        f"{report.failed:,} of {report.runs:,} runs failed, in {where} of the domain.\n"
-        "The statistics include the surrogate's guess there, which no error bar covers.",
-    )
+    runs = "1 run" if report.failed == 1 else f"{report.failed:,} runs"
+    return f"{runs} failed, in {where} of the domain" if report.failed else ""
+
+
+def failures(report: Report) -> tuple[str, ...]:
+    """The paragraph that says so under statistics."""
+    guess = "The statistics include the surrogate's guess there, which no error bar covers."
+    return (f"{failed_runs(report)}.\n{guess}",) if report.failed else ()
 
 
 def _place(error: float) -> int:
@@ -75,20 +80,25 @@ def _place(error: float) -> int:
     return math.floor(math.log10(error) - math.log10(2.5))
 
 
-def _span(values: Floats, error: float) -> str:
+def _span(values: Floats, error: float, finest: float) -> str:
+    """The least and the greatest value, with an error unless it is unknown or below `finest`."""
     ends = float(values.min()), float(values.max())
-    if not 1e-300 < error < 1e307:
-        text = " to ".join(dict.fromkeys(f"{end:.8g}" for end in ends))
-        return text if math.isnan(error) else f"{text} +/- {error:.2g}"
-    place = _place(error)
-    text = " to ".join(dict.fromkeys(_rounded(end, place) for end in ends))
-    return f"{text} +/- {_rounded(math.ceil(error / 10.0**place - 1e-9) * 10.0**place, place)}"
+    shown, unit = error > finest, error if error > finest else finest
+    if not 1e-300 < unit < 1e307:
+        texts, bound = [f"{end:.8g}" for end in ends], f"{error:.2g}"
+    else:
+        place = _place(unit)
+        plain = max(unit, *map(abs, ends)) >= 1e-4 and unit < 1e6 and max(map(abs, ends)) < 1e12
+        texts = [_rounded(end, place, plain) for end in ends]
+        bound = _rounded(math.ceil(unit / 10.0**place - 1e-9) * 10.0**place, place, plain)
+        if not shown:
+            texts = [re.sub(r"(\.\d*[1-9])0+(?=e|$)|\.0+(?=e|$)", r"\1", text) for text in texts]
+    return " to ".join(dict.fromkeys(texts)) + f" +/- {bound}" * shown
 
 
-def _rounded(value: float, place: int) -> str:
+def _rounded(value: float, place: int, plain: bool) -> str:
     value = round(value, -place) + 0.0  # Not -0.
-    if not value and not -6 <= place <= 0:
-        return "0"
-    if not value or 1e-4 <= abs(value) < 1e6:
+    if plain:
         return f"{value:.{max(-place, 0)}f}"
-    return f"{value:.{max(int(f'{value:.15e}'.partition('e')[2]) - place, 0)}e}"
+    exponent = int(f"{value:.15e}".partition("e")[2])
+    return f"{value:.{max(exponent - place, 0)}e}" if value else "0"

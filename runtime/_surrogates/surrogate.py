@@ -172,7 +172,18 @@ class Surrogate:
 
     def summary(self) -> str:
         """The mean, spread and Sobol indices of each output as text, with their uncertainty."""
-        return summary(self)
+        indices = self.sobol()
+        sizes = np.reshape(
+            np.broadcast_arrays(self.mean(), self.std(), self._report.errors), (3, -1)
+        )
+        blocks = [
+            f"{title}: {moments(*sizes[:, columns])}\n"
+            + textwrap.indent(table(indices, columns), "  ")
+            for title, columns in self._outputs.sections()
+        ]
+        if np.isnan(sizes[2]).any():
+            blocks.append("With no error estimate, these describe the surrogate, not the model.")
+        return "\n\n".join([*blocks, *failures(self._report)])
 
     def sample(self, n: int, *, seed: int | np.random.Generator | None = 0) -> Floats:
         """The outputs at n random inputs."""
@@ -247,19 +258,6 @@ def select(s: Surrogate, columns: slice, name: str, shape: tuple[int, ...]) -> S
             report = dataclasses.replace(report, target=math.nan)
     data = s.coefficients.reshape(s.grid.size, -1)[:, columns]
     return Surrogate(s.grid, data.reshape(-1, *shape), report=report, outputs={name: shape})
-
-
-def summary(s: Surrogate) -> str:
-    """The printed statistics of every output."""
-    indices = s.sobol()
-    sizes = np.reshape(np.broadcast_arrays(s.mean(), s.std(), s.report.errors), (3, -1))
-    blocks = [
-        f"{title}: {moments(*sizes[:, columns])}\n{textwrap.indent(table(indices, columns), '  ')}"
-        for title, columns in outputs_of(s).sections()
-    ]
-    if np.isnan(sizes[2]).any():
-        blocks.append("There is no error estimate, so these describe the surrogate, not the model.")
-    return "\n\n".join([*blocks, *failures(s.report)])
 
 
 def _with_errors(report: Report, errors: Floats) -> Report:

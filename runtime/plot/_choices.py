@@ -5,16 +5,12 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._bases import whole
 from .._grids import Domain, input_index
 from .._surrogates import Surrogate, outputs_of, select
-
-if TYPE_CHECKING:
-    pass
 
 Inputs = str | int | Iterable[str | int]
 Output = str | int | tuple[int, ...] | slice | None

@@ -15,6 +15,9 @@ from ._choices import Inputs, positions, surrogate
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_MARGIN = 1.6
+"""With this factor on each side, a logarithmic axis has a tick at 1, 2 or 5 times a power of 10."""
+
 
 def points(grid: Grid, inputs: Inputs | None = None, *, ax: Axes | None = None) -> Axes:
     """Draw a grid's points, projected on two inputs, or their spacing along one.
@@ -22,6 +25,7 @@ def points(grid: Grid, inputs: Inputs | None = None, *, ax: Axes | None = None) 
     Parameters
     ----------
     grid : Grid
+        That of a regression has a point for each term, not for each run.
     inputs : one or two names or positions, optional
         By default, the two along which the grid has the most points. The far tail of a
         heavy-tailed distribution lies outside the view.
@@ -61,7 +65,8 @@ def convergence(s: Surrogate, *, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     s : Surrogate
-        From `fit`, a `Study` or `regress`. A regression is one point.
+        From `fit`, a `Study` or `regress`. A regression is one point. Of several outputs, the
+        largest error is drawn.
     ax : matplotlib.axes.Axes, optional
     """
     report = surrogate(s).report
@@ -82,6 +87,7 @@ def convergence(s: Surrogate, *, ax: Axes | None = None) -> Axes:
     if tolerant or regressed:
         ax.legend()
     ax.set_xscale("log")
+    ax.set_xlim(max(runs.min(), 1) / _MARGIN, max(runs.max(), 1) * _MARGIN)
     ax.xaxis.set_major_formatter("{x:,.0f}")
     ax.xaxis.set_minor_formatter(
         lambda x, _: f"{x:,.0f}" if runs[-1] < 100 * runs[0] and f"{x:e}"[0] in "25" else ""

@@ -110,7 +110,7 @@ def _ticks(domain: Domain, m: int, most: int) -> Floats:
     """The values at which to evaluate an input."""
     if isinstance(source := domain.inputs[m], Discrete):
         count = len(source.values)
-        return source.values[np.linspace(0, count - 1, min(count, most)).round().astype(int)]
+        return source.values.take(np.linspace(0, count - 1, min(count, most)).round().astype(int))
     low, high = central(domain, m)
     spaced = np.geomspace if logarithmic(domain, m) else np.linspace
     return np.asarray(spaced(low, high, most)).clip(low, high)

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._bases import Floats, real, whole
-from .._surrogates import Surrogate, decimals, outputs_of
+from .._grids import Ints
+from .._surrogates import Surrogate, decimals, failed_runs, outputs_of
 from ._axes import AS_TEXT, MOST_IN_LEGEND, axes, legend
 from ._choices import Output, chosen, single, surrogate
 
@@ -26,7 +27,7 @@ _CUT = 0.001
 def sobol(s: Surrogate, *, output: Output = None, ax: Axes | None = None) -> Axes:
     """Draw the first-order and total Sobol indices as bars, with their values and error bars.
 
-    The inputs are sorted by their total index, and at most 20 are shown.
+    The inputs are sorted by their total index, and at most 20 are shown. Fixed ones are left out.
 
     Parameters
     ----------
@@ -37,7 +38,8 @@ def sobol(s: Surrogate, *, output: Output = None, ax: Axes | None = None) -> Axe
     """
     part = chosen(s, output)
     indices, name, size = part.sobol().aggregate(), part.outputs[0], part.coefficients[0].size
-    shown = np.argsort(-indices.total.round(12), kind="stable")[:_MOST_BARS]
+    order = _by_importance(part, indices.total)
+    shown = order[:_MOST_BARS]
     error, ax = indices.error[shown], axes(ax)
     digits, reach = min(decimals(error), 3), np.nan_to_num(error)
     kinds = (-0.2, indices.first[shown], "first order"), (0.2, indices.total[shown], "total")
@@ -57,8 +59,8 @@ def sobol(s: Surrogate, *, output: Output = None, ax: Axes | None = None) -> Axe
                 va="center_baseline",
                 fontsize="small" if len(shown) <= 12 else "xx-small",
             )
-    if len(shown) < len(indices.names):
-        ax.set_ylabel(f"the {len(shown)} largest of {len(indices.names):,} inputs")
+    if len(shown) < len(order):
+        ax.set_ylabel(f"the {len(shown)} largest of {len(order):,} inputs")
     ax.set_yticks(range(len(shown)), [indices.names[m] for m in shown], **AS_TEXT)
     ax.set_ylim(len(shown) - 0.4, -0.6)
     ax.set_xlim(0, 1.14 * min((indices.total[shown] + reach).max(), 1) or 1)
@@ -66,7 +68,7 @@ def sobol(s: Surrogate, *, output: Output = None, ax: Axes | None = None) -> Axe
     label = "Sobol index" if name == "output" else f"Sobol index of {name}"
     ax.set_xlabel(label + f", over {size:,} values" * (size > 1), **AS_TEXT)
     legend(ax, bars, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False)
-    return ax
+    return _with_failures(ax, s)
 
 
 def distribution(
@@ -111,7 +113,7 @@ def distribution(
     ax.set_ylim(bottom=0)
     ax.set_xlabel(part.outputs[0], **AS_TEXT)
     ax.legend()
-    return ax
+    return _with_failures(ax, s)
 
 
 def series(
@@ -151,7 +153,7 @@ def series(
     ax.set_xlabel("position" if t is None else "t")
     ax.set_ylabel(part.outputs[0], **AS_TEXT)
     ax.legend()
-    return ax
+    return _with_failures(ax, s)
 
 
 def sobol_series(
@@ -177,8 +179,7 @@ def sobol_series(
     if kind not in ("total", "first"):
         raise ValueError(f"kind must be 'total' or 'first', not {kind!r}")
     indices, domain = part.sobol(), part.grid.domain
-    order = np.argsort(-indices.aggregate().total.round(12), kind="stable")
-    order = order[domain.low[order] < domain.high[order]]
+    order = _by_importance(part, indices.aggregate().total)
     values = np.where(indices.total.any(axis=0), getattr(indices, kind), np.nan)
     error, lines, ax = indices.error, [], axes(ax)
     for m in order[:MOST_IN_LEGEND]:
@@ -191,6 +192,21 @@ def sobol_series(
     ax.set_ylabel(f"{which} Sobol index of {part.outputs[0]}", **AS_TEXT)
     title = f"{len(lines)} of {len(order):,} inputs" if len(lines) < len(order) else None
     legend(ax, lines, title=title, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    return _with_failures(ax, s)
+
+
+def _by_importance(s: Surrogate, total: Floats) -> Ints:
+    """The inputs that vary, by falling index. Those that differ by rounding keep their order."""
+    order, domain = np.argsort(-total.round(12), kind="stable"), s.grid.domain
+    return order.compress(domain.low[order] < domain.high[order])
+
+
+def _with_failures(ax: Axes, s: Surrogate) -> Axes:
+    """Say under the axes that runs failed, so that the picture can stand alone."""
+    if text := failed_runs(s.report):
+        ax.annotate(
+            text, (0.5, 0), (0, -4), ax.xaxis.label, "offset points", ha="center", va="top", size=8
+        )
     return ax
 
 

@@ -17,7 +17,19 @@ from nestgrid._cli._table import Table
 
 # The models here lie in the default basis's space and stay below 10, so only rounding remains.
 ROUNDING = 1e-11
-COMMANDS = ["init", "set", "ask", "tell", "run", "status", "stats", "eval", "plot", "export"]
+COMMANDS = [
+    "init",
+    "set",
+    "ask",
+    "tell",
+    "run",
+    "regress",
+    "status",
+    "stats",
+    "eval",
+    "plot",
+    "export",
+]
 
 
 def rows_of(text):

@@ -26,7 +26,11 @@ def script(path, body):
 def filled(tmp_path, data, values):
     (tmp_path / "deck").write_bytes(data)
     deck = Deck(
-        str(tmp_path / "deck"), None, tmp_path / "s.sqlite", Slots(list(values)), keep=False
+        str(tmp_path / "deck"),
+        None,
+        tmp_path / "s.sqlite",
+        Slots(list(values), script=True),
+        keep=False,
     )
     with deck.folder(values) as folder:
         return (folder / "deck").read_bytes()

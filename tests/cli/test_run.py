@@ -11,8 +11,7 @@ import numpy as np
 import pytest
 
 import nestgrid as ng
-from nestgrid._cli._program import Program
-from nestgrid._execution.model import RunFailed
+from nestgrid._cli import _process
 
 HANG = "sleep 60 & echo $! >> children; wait"
 
@@ -59,23 +58,43 @@ def test_a_program_gets_every_digit_and_no_shell(study, jobs):
         ("kill -KILL $$", "was killed by signal 9"),
         ("echo NaN; exit", "printed a result that is not finite"),
         ("echo done; exit", "printed 'done' last"),
-        (HANG, "timed out after 1 s"),
     ],
 )
 def test_a_failed_run_keeps_its_error_output_and_the_other_runs(study, ending, cause):
     (bad,) = study("ask -n 1 --json").json
     test = f'[ "$1 $2" = "{bad["mass"]!r} {bad["k"]!r}" ]'
     program = simulator(f"if {test}; then echo mesh inverted >&2; {ending}; fi; echo 1")
-    result = study(f"run -j 2 --timeout 1 --retries 0 --json -- {program} {{mass}} {{k}}", code=3)
+    result = study(f"run -j 2 --retries 0 --json -- {program} {{mass}} {{k}}", code=3)
     (failure,) = result.json["failures"]
     assert failure["id"] == bad["id"]
     assert failure["cause"].startswith(cause)
     assert result.json["runs"]["ready"] == 0
     assert "mesh inverted" in result.err
     assert "mesh inverted" in study("status").out
-    if ending == HANG:
-        wait_until(lambda: not is_running(Path("children").read_text().strip()))
     study(f"run -- {simulator('echo 1')} {{mass}} {{k}}")
+
+
+def test_a_run_that_hangs_times_out_with_all_that_it_started(study):
+    Path("children").touch()
+    line = f"run --timeout 0.2 --retries 0 --json -- {simulator(HANG)} {{mass}} {{k}}"
+    assert {run["cause"] for run in study(line, code=3).json["failures"]} == {
+        "timed out after 0.2 s"
+    }
+    wait_until(lambda: not any(map(is_running, Path("children").read_text().split())))
+
+
+def test_an_interrupt_while_a_program_starts_does_not_leave_it_running(study, monkeypatch):
+    started, popen = [], subprocess.Popen
+
+    def start(*arguments, **options):
+        started.append(popen(*arguments, **options))
+        signal.raise_signal(signal.SIGTERM)
+        return started[-1]
+
+    monkeypatch.setattr(subprocess, "Popen", start)
+    study(f"run -- {simulator('exec sleep 60')} {{mass}} {{k}}", code=130)
+    (process,) = started
+    assert process.returncode == -signal.SIGTERM
 
 
 @pytest.mark.parametrize(("jobs", "sent"), [(1, signal.SIGINT), (2, signal.SIGTERM)])
@@ -83,7 +102,10 @@ def test_an_interrupt_ends_the_programs_and_keeps_their_results(study, jobs, sen
     Path("log").touch()
     Path("children").touch()
     program = simulator(f"if [ $(wc -l < log) -ge 1 ]; then {HANG}; fi; echo >> log; echo 1")
-    command = [sys.executable, "-m", "nestgrid", "run", f"-j{jobs}", "--", program, "{mass}", "{k}"]
+    # A job in the background inherits an ignored SIGINT, which the command would respect.
+    start = "import signal; signal.signal(2, signal.default_int_handler); "
+    start += "import runpy; runpy.run_module('nestgrid', run_name='__main__')"
+    command = [sys.executable, "-c", start, "run", f"-j{jobs}", "--", program, "{mass}", "{k}"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as child:
         wait_until(lambda: len(Path("children").read_text().split()) == jobs)
         child.send_signal(sent)
@@ -108,13 +130,15 @@ def test_a_wrong_command_is_refused_before_any_run(study, command, message):
     assert message in study(f"run -- {command}", code=1).err
 
 
-def test_a_solver_under_a_wrapper_gets_time_to_tidy_up(cli):
+def test_a_solver_under_a_wrapper_gets_time_to_tidy_up(cli, monkeypatch):
+    monkeypatch.setattr(_process, "GRACE_SECONDS", 30)
     Path("solver").write_text(
-        "trap 'sleep 0.3; echo bye; touch tidied; exit' TERM; sleep 60 & wait"
+        "trap 'sleep 0.3; echo bye; touch tidied; exit' TERM; touch ready; "
+        "while :; do sleep 0.05; done"
     )
-    program = Program(["sh", "-c", "sh solver {a}; echo done"], ["a"], ["y"], 1)
-    with pytest.raises(RunFailed, match="timed out"):
-        program(np.array([0.5]))
+    command, sinks = ["sh", "-c", "sh solver; echo done"], (print, print)
+    with pytest.raises(KeyboardInterrupt):
+        _process.execute(command, None, sinks, np.inf, Path("ready").exists)
     assert Path("tidied").exists()
 
 

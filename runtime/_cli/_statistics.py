@@ -1,0 +1,145 @@
+"""`stats` and `plot`: the surrogate's statistics, as text and as pictures."""
+
+from __future__ import annotations
+
+import re
+from argparse import Namespace
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from .._surrogates import MOST_LISTED, Named, Surrogate, outputs_of, select
+from ._output import Exit, note, write_json
+from ._project import Project, position
+
+KINDS = ["sobol", "section", "distribution", "series", "sobol-series", "convergence", "points"]
+_DOTS_PER_INCH = 200
+
+
+def stats(arguments: Namespace) -> int:
+    project = Project(arguments.store)
+    s = _named(project)
+    parts = [_part(project, s, name) for name in arguments.outputs or ()]
+    if not arguments.json:
+        print("\n\n".join(part.summary() for part in parts or [s]))
+        return Exit.OK
+    outputs = _numbers(project, s)
+    if parts:
+        wanted = {*arguments.outputs, *_members(project, s, arguments.outputs)}
+        outputs = {name: numbers for name, numbers in outputs.items() if name in wanted}
+    write_json(
+        {
+            "done": project.regression is not None or project.study.done,
+            "converged": s.report.converged,
+            "runs": s.report.runs,
+            "error_estimate": s.report.error_estimate,
+            "method": s.report.method,
+            "skipped": {"runs": s.report.failed, "share": s.report.failed_share},
+            "outputs": outputs,
+        }
+    )
+    return Exit.OK
+
+
+def plot(arguments: Namespace) -> int:
+    try:
+        from matplotlib.figure import Figure
+    except ImportError:
+        raise ImportError("plots need Matplotlib: pip install matplotlib") from None
+    from .. import plot as plots
+
+    project, kind = Project(arguments.store), arguments.kind
+    project.protect(arguments.out)
+    along = [position(name, project.inputs, "input") for name in arguments.inputs or ()]
+    s = _named(project)
+    part = _part(project, s, arguments.output or _default(project, s, kind))
+    figure = Figure(layout="constrained")
+    ax = figure.add_subplot()
+    if kind == "points":
+        plots.points(s.grid, along or None, ax=ax)
+        if s.report.method == "regression":
+            note("warning: the surrogate is a regression, so these are its terms and not the runs")
+    elif kind == "convergence":
+        plots.convergence(s, ax=ax)
+    elif kind == "section":
+        along = along or np.flatnonzero(project.domain.low < project.domain.high)[:2].tolist()
+        if len(along) == 2:
+            _require_number(project, s, part)
+        plots.section(part, along, at=project.assignments(arguments.at), ax=ax)
+    elif kind == "distribution":
+        _require_number(project, s, part)
+        plots.distribution(part, ax=ax)
+    elif kind == "sobol":
+        plots.sobol(part, ax=ax)
+    elif part.coefficients.ndim == 1:
+        raise ValueError(
+            f"{part.outputs[0]!r} is one number, not a series; a series is an array that a model "
+            f"in Python returns, or {MOST_LISTED + 1} or more outputs named like v0, v1, ..."
+        )
+    else:
+        (plots.series if kind == "series" else plots.sobol_series)(part, output=slice(None), ax=ax)
+    path = arguments.out or f"{kind}.png"
+    figure.savefig(path, dpi=_DOTS_PER_INCH)
+    note(f"wrote {path}")
+    return Exit.OK
+
+
+def _numbers(project: Project, s: Surrogate) -> dict[str, dict[str, Any]]:
+    """The statistics of each column."""
+    sobol = s.sobol()
+    moments = {"mean": s.mean(), "variance": s.variance(), "std": s.std(), "error": s.report.errors}
+    indices = {"first": sobol.first, "total": sobol.total, "index_error": sobol.error}
+    columns = {key: np.broadcast_to(own, project.shape).ravel() for key, own in moments.items()}
+    tables = {key: own.reshape(len(own), -1).T for key, own in indices.items()}
+    return {
+        name: {key: column[k] for key, column in columns.items()}
+        | {key: dict(zip(project.inputs, table[k], strict=True)) for key, table in tables.items()}
+        for k, name in enumerate(project.outputs)
+    }
+
+
+def _named(project: Project) -> Surrogate:
+    """The surrogate under the project's names, with a long row such as v0, v1, ... as a series."""
+    s = project.surrogate()
+    if any((project.store.named or {}).values()):
+        return s
+    named: Named = {}
+    for stem, row in groupby(project.outputs, lambda name: re.sub(r"[\W_]*\d[\d\W]*$", "", name)):
+        names = list(row)
+        if len(names) > MOST_LISTED and stem and stem not in (*named, *project.outputs):
+            named[stem] = (len(names),)
+        else:
+            named |= dict.fromkeys(names, ())
+    return Surrogate(s.grid, s.coefficients, report=s.report, outputs=named)
+
+
+def _part(project: Project, s: Surrogate, name: str) -> Surrogate:
+    """The surrogate of a series, or of one column."""
+    if name in s.outputs:
+        return s[name]
+    position(name, list(dict.fromkeys([*s.outputs, *project.outputs])), "output")
+    k = project.outputs.index(name)
+    return select(s, slice(k, k + 1), name, ())
+
+
+def _members(project: Project, s: Surrogate, names: list[str]) -> list[str]:
+    """The columns that make up those of `names` that are the surrogate's."""
+    spans = [outputs_of(s).columns(name) for name in names if name in s.outputs]
+    return [column for span in spans for column in project.outputs[span]]
+
+
+def _default(project: Project, s: Surrogate, kind: str) -> str:
+    """The first output that a picture can show."""
+    if kind in ("section", "distribution"):
+        return project.outputs[0]
+    shapes = outputs_of(s).named or {}
+    return next((name for name in shapes if shapes[name] and "series" in kind), s.outputs[0])
+
+
+def _require_number(project: Project, s: Surrogate, part: Surrogate) -> None:
+    if part.coefficients[0].size > 1:
+        raise ValueError(
+            f"this picture shows one number, but {part.outputs[0]!r} is a series; choose one, "
+            f"as in --output '{_members(project, s, [*part.outputs])[-1]}'"
+        )

@@ -1,0 +1,124 @@
+"""Pictures of a study with every kind of input, named outputs and error bars."""
+
+import dataclasses
+import io
+
+import numpy as np
+import pytest
+from test_plot import axes, bars, stats
+
+import nestgrid as ng
+from nestgrid import plot
+
+DOMAIN = {"a": (0, 1), "g": 10, "n": ng.choice([1, 2, 6]), "c": stats.loguniform(0.01, 1)}
+T = np.linspace(0, 1, 11)
+# The variances of g a and of n are 25/3 and 14/3.
+SHARES = np.array([25, 14, 0]) / 39
+ERROR = 0.2
+
+
+def model(x):
+    a, g, n, _ = x.T
+    return {"force": g * a + n, "curve": np.outer(a, T) + np.outer(n, T * (1 - T))}
+
+
+@pytest.fixture(scope="module", params=["mixed", "regression"])
+def s(request):
+    """An exact surrogate, whose report says that the force has an error and that runs failed."""
+    if request.param == "mixed":
+        s = ng.fit(model, DOMAIN, basis={"a": ng.basis(1, continuous=True)})
+    else:
+        u = np.random.default_rng(0).random((40, 3))
+        x = np.c_[u[:, 0], [10] * 40, np.resize([1, 2, 6], 40), 0.01 ** u[:, 2]]
+        s = ng.regress(x, model(x), DOMAIN)
+    report = dataclasses.replace(
+        s.report, output_errors=[ERROR] + [0] * 11, failed=3, failed_share=0.04
+    )
+    outputs = {"force": (), "curve": (11,)}
+    return ng.Surrogate(s.grid, s.coefficients, report=report, outputs=outputs)
+
+
+def drawn(draw, *arguments, **options):
+    ax = draw(*arguments, **options, ax=axes())
+    ax.figure.savefig(io.BytesIO(), format="svg")
+    return ax
+
+
+def test_sobol_bars_are_sorted_with_values_and_error_bars(s):
+    ax = drawn(plot.sobol, s)
+    names, first, total = bars(ax)
+    assert (names, ax.get_xlabel()) == (["a", "n", "c"], "Sobol index of force")
+    np.testing.assert_allclose([first, total], [SHARES, SHARES], atol=1e-9)
+    texts = [text.get_text() for text in ax.texts]
+    assert texts == ["0.64", "0.36", "0.00"] * 2 + ["3 runs failed, in about 4% of the domain"]
+    ends = np.array(ax.collections[0].get_segments())[:, 1, 0]
+    np.testing.assert_allclose(ends, SHARES + s["force"].sobol().error[[0, 2, 3]], atol=1e-9)
+
+
+def test_sections_state_what_is_held_and_suit_their_input(s):
+    ax = drawn(plot.section, s, "c", at={"n": 6})
+    assert (ax.get_title(), ax.get_xscale()) == ("at a = 0.5, g = 10, n = 6", "log")
+    assert ax.get_ylabel() == "force"
+    ax = drawn(plot.section, s, ["n", "g"], output="curve[5]")
+    np.testing.assert_allclose(ax.lines[0].get_xydata(), [[1, 0.5], [2, 0.75], [6, 1.75]])
+    assert (ax.get_xscale(), ax.lines[0].get_linestyle()) == ("linear", "None")
+    ax = drawn(plot.section, s, ["a", "n"])
+    np.testing.assert_allclose(ax.collections[0].get_array()[:, -1], [11, 12, 16])
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["1", "2", "6"]
+    assert len(drawn(plot.section, s, "a", output="curve").lines) == 11
+
+
+def test_the_density_of_an_output(s):
+    ax = drawn(plot.distribution, s)
+    density, edges, _ = ax.patches[0].get_data()
+    centres = (edges[1:] + edges[:-1]) / 2
+    # Three uniform laws of width 10 overlap from 6 to 11. A bin holds 1,900 samples there.
+    np.testing.assert_allclose(density[abs(centres - 8.5) < 2.3], 0.1, rtol=5 / 1900**0.5)
+    assert (ax.get_xlabel(), ax.lines[0].get_xdata()[0]) == ("force", pytest.approx(8))
+
+
+def test_an_output_with_few_values_shows_their_probabilities():
+    s = ng.fit(lambda x: x[:, 0] ** 2, [ng.choice([-1, 1, 3], [1, 2, 1])])
+    tops = np.array(drawn(plot.distribution, s).collections[0].get_segments())[:, 1]
+    np.testing.assert_allclose(tops, [[1, 0.75], [9, 0.25]], atol=0.007)  # Five standard errors.
+
+
+def test_a_series_has_its_mean_in_a_band(s):
+    ax = drawn(plot.series, s, T, band=0.8)
+    np.testing.assert_allclose(ax.lines[0].get_ydata(), T / 2 + 3 * T * (1 - T), atol=1e-9)
+    t, y = ax.collections[0].get_paths()[0].vertices.T
+    np.testing.assert_allclose(np.unique(y[t == 1]), [0.1, 0.9], atol=0.015)
+    assert ax.get_ylabel() == "curve"
+
+
+def test_indices_along_a_series_have_a_gap_where_it_is_constant(s):
+    lines = {line.get_label(): line.get_ydata() for line in drawn(plot.sobol_series, s, T).lines}
+    assert list(lines) == ["n", "a", "c"]
+    assert np.isnan(lines["a"][0])
+    np.testing.assert_allclose(lines["a"][1:], 1 / (1 + 56 * (1 - T[1:]) ** 2), atol=1e-9)
+
+
+def test_convergence_shows_the_tolerance_or_the_regression():
+    fitted = ng.fit(lambda x: np.exp(x[:, 0]), 1, tol=1e-4)
+    assert drawn(plot.convergence, fitted).lines[-1].get_ydata() == [1e-4, 1e-4]
+    x = np.linspace(0, 1, 30)
+    s = ng.regress(x, abs(x - 0.3), 1)
+    (line,) = drawn(plot.convergence, s).lines
+    assert line.get_xydata().tolist() == [[30, s.report.error_estimate]]
+
+
+@pytest.mark.parametrize(
+    ("draw", "message"),
+    [
+        (lambda s: plot.section(s, "g"), "is fixed"),
+        (lambda s: plot.section(s, "a", at={"n": 3}), "one of 1, 2, 6"),
+        (lambda s: plot.distribution(s, output="curve"), r"output='curve\[0\]'"),
+        (lambda s: plot.sobol(s, output="speed"), "the names are force, curve"),
+        (lambda s: plot.series(s, T[1:]), "11 finite numbers"),
+        (lambda s: plot.series(s, band=90), "between 0 and 1"),
+        (lambda s: plot.sobol_series(s, kind="second"), "'total' or 'first'"),
+    ],
+)
+def test_bad_arguments(s, draw, message):
+    with pytest.raises(ValueError, match=message):
+        draw(s)
