@@ -44,7 +44,7 @@ def test_the_error_is_unknown_without_an_estimate():
         (1e-9, 0, 4e-12, "mean 5.00e-10 +/- 4e-12, std 2.89e-10 +/- 4e-12"),
         (1, -0.5, 0.004, "mean 0.000 +/- 0.004"),
         (1, 1e9, 0, "mean 1000000000.5, std 0.288675,"),
-        (1, 0, 1e-16, "mean 0.5, std 0.288675135, variance 0.083333333\n"),
+        (1, 0, 1e-16, "mean 0.5, std 0.288675135, variance 0.0833333333\n"),
         (1e200, 0, 4e197, "mean 5.00e+199 +/- 4e+197, std 2.89e+199 +/- 4e+197\n"),
         (0, 100, 0, "mean 100, std 0, variance 0\n"),
         (0, 0, 0, "mean 0, std 0, variance 0\n"),
@@ -100,9 +100,9 @@ def test_a_series_prints_as_a_summary_beside_a_number():
 def test_an_output_that_varies_only_by_rounding_has_indices_0():
     def model(x):
         a, b = x.T
-        return np.c_[a * np.exp(-b), (a + b) - a - b, (a + b + 0.1) - a - b]
+        return np.c_[a * np.exp(-b), (a + b) - a - b]
 
     s = ng.fit(model, [(1, 2), (0.1, 3)])
     assert s.report.converged
     assert not s.sobol().total[:, 1].any()
-    assert (s.sobol().total[:, 2] <= s.sobol().error[:, 2]).all()
+    assert not surrogate((A + 1e3) - A, 1e-13).sobol().error.any()

@@ -70,7 +70,7 @@ def _parse_basis(text: str) -> tuple[str, Basis]:
     name, _, kind = (word.strip() for word in text.rpartition("="))
     if not name or not (kind == "leja" or (kind.isdecimal() and int(kind) > 0)):
         raise ValueError(
-            f"cannot read the basis {text!r}; write NAME=leja, or a degree of 1 or more as in NAME=2"
+            f"cannot read the basis {text!r}; write NAME=leja, or a degree of 1 or more: NAME=2"
         )
     return name, leja() if kind == "leja" else basis(int(kind), continuous=True)
 

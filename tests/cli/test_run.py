@@ -74,7 +74,8 @@ def test_a_failed_run_keeps_its_error_output_and_the_other_runs(study, ending, c
     study(f"run -- {simulator('echo 1')} {{mass}} {{k}}")
 
 
-def test_a_run_that_hangs_times_out_with_all_that_it_started(study):
+def test_a_run_that_hangs_times_out_with_all_that_it_started(study, monkeypatch):
+    monkeypatch.setattr(_process, "GRACE_SECONDS", 0)
     Path("children").touch()
     line = f"run --timeout 0.2 --retries 0 --json -- {simulator(HANG)} {{mass}} {{k}}"
     assert {run["cause"] for run in study(line, code=3).json["failures"]} == {

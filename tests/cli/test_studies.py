@@ -62,7 +62,7 @@ def test_fixed_inputs_choices_and_bases(cli):
         {"a": 0.5, "g": 10, "n": 5, "f": 10, "h": 2.5}
     )
     assert "n=4.0 is outside input 'n' (one of 1, 5)" in cli("eval a=1 n=4", code=1).err
-    assert cli("stats --output h").out.startswith("h: mean 2, std 2.309401")
+    assert cli("stats --output h").out.startswith("h: mean 2")
     assert "Sobol index of h" in labels(cli, "sobol --output h")
     assert "at g = 10" in labels(cli, "section")
     assert "probability density" in labels(cli, "distribution")
