@@ -1,9 +1,10 @@
 """Estimate the error, decide to stop and choose the next points; regression."""
 
+from .checks import rms, rms_bound
 from .engine import Engine
 from .growth import Runs
 from .noise import is_residue
 from .options import Options, Tolerance
 from .regression import regress
 
-__all__ = ["Engine", "Options", "Runs", "Tolerance", "is_residue", "regress"]
+__all__ = ["Engine", "Options", "Runs", "Tolerance", "is_residue", "regress", "rms", "rms_bound"]

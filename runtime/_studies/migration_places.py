@@ -38,7 +38,7 @@ class Line:
                 pairs, places = _functions(space, nodes, size)
                 slack = _slack(source, places, pairs.imag)
                 nearest, distance = _nearest(stored, pairs)
-                # Where quantiles round together, only a point of its own shows that a cell is there.
+                # Where quantiles round together, only a point of its own shows a cell.
                 present = (distance <= slack).reshape(-1, size).all(axis=1)
                 present &= unclaimed[nearest].reshape(-1, size).any(axis=1)
                 present |= level < 0
@@ -96,7 +96,7 @@ class Placed:
             for m, source in enumerate(inputs)
         ]
         labels = self._label(runs.points, runs.orders)
-        # A store that met two kinds of CPU may hold a place twice. The run that got furthest counts.
+        # A store that met two kinds of CPU may hold a place twice. The furthest run counts.
         rows = np.flatnonzero((labels >= 0).all(axis=1))
         rows = rows[np.lexsort((-rows, states[rows]))]
         self._rows = dict(zip(blobs(labels[rows], "i4"), rows.tolist(), strict=True))

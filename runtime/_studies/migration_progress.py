@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -10,12 +11,14 @@ import numpy as np
 from .._bases import Floats
 from .._grids import Keys, Space, Tree, pruned, rows_of
 from .._refinement import Engine
+from .._surrogates import Surrogate
 from .batch import Ints
 from .ledger import DONE, Ledger
 from .migration_places import Mask, Placed
 
-_LEAST_ROUND, _CHECKS_EACH_ROUND = 32, 1024
-"""The runs of a small round of format 1, and the size from which a round ended with new checks."""
+# In format 1: the checks of the first round, the runs of a small round, and the size of grid from
+# which every round ended with new checks.
+_FIRST_CHECKS, _LEAST_ROUND, _CHECKS_EACH_ROUND = 64, 32, 1024
 
 
 class Recovered:
@@ -25,8 +28,10 @@ class Recovered:
     """
 
     def __init__(self, placed: Placed, store: Ledger, start: Callable[[], Engine]) -> None:
-        self.placed, self._store, self._start = placed, store, start
-        self.outputs = store.outputs()
+        self.placed, self._start, self.outputs = placed, start, store.outputs()
+        done = placed.states == DONE
+        self._values: Floats = np.full((len(done), math.prod(self.outputs.shape)), np.nan)
+        self._values[done] = store.values(placed.runs.ids[done]).reshape(self._values[done].shape)
         self.has_root = bool((placed.nodes == -1).all(axis=1).any())
         if not self.has_root:
             return
@@ -53,24 +58,48 @@ class Recovered:
         self.blocks = np.diff(self._keys.offsets)
 
     def cuts(self) -> list[int]:
-        """Where the rounds probably ended. Format 1 shows it only for those that have sites."""
+        """Where the rounds probably ended.
+
+        A round ended with its sites, if it had any, and each of its elements had a parent in an
+        earlier round. Beyond that, only the usual size of a round is known.
+        """
         sites = np.unique(self._sites)
-        marked = set(sites[~np.isin(sites + 1, sites)].tolist())
-        sizes = np.r_[self.blocks, np.zeros(len(sites), int)]
-        ends = np.r_[self._arrival, sites]
-        order = np.argsort(ends, kind="stable")
-        before_site = np.isin(ends + 1, sites)
+        marked = {*sites[~np.isin(sites + 1, sites)].tolist()}
+        marked.update(self.placed.checks[_FIRST_CHECKS - 1 : _FIRST_CHECKS].tolist())
+        ends, none = np.r_[self._arrival, sites], np.zeros(len(sites), int)
+        columns = (
+            ends,
+            np.r_[self.blocks, none],
+            np.r_[self._first_parents(), none - 1],
+            np.isin(ends + 1, sites),
+        )
         cuts: list[int] = []
-        size = earlier = 0
-        for end, more, goes_on in zip(
-            *(column[order].tolist() for column in (ends, sizes, before_site)), strict=True
-        ):
-            size += more
+        size = earlier = last = 0
+        for end, more, parent, goes_on in np.c_[columns][np.argsort(ends, kind="stable")].tolist():
+            if cuts and parent >= cuts[-1]:
+                cuts.append(last + 1)
+                earlier = size
+            size, last = size + more, end
             full = size - earlier >= (_LEAST_ROUND if size < _CHECKS_EACH_ROUND else earlier // 3)
             if end in marked or (cuts and full and not goes_on):
                 cuts.append(end + 1)
                 earlier = size
         return cuts
+
+    def _first_parents(self) -> Ints:
+        """The last run of each element's earliest parent, or -1."""
+        keys = self._keys
+        names: list[tuple[tuple[int, int], ...]] = [()]
+        for prefix, m, node in np.c_[keys.prefix, keys.direction, keys.node][1:].tolist():
+            names.append((*names[prefix], (m, node)))
+        arrival, first = dict(zip(names, self._arrival.tolist(), strict=True)), []
+        for path in names:
+            parents = (
+                path[:i] + ((m, node // 2),) * (node > 0) + path[i + 1 :]
+                for i, (m, node) in enumerate(path)
+            )
+            first.append(min((arrival[parent] for parent in parents), default=-1))
+        return np.array(first, np.int64)
 
     def progress(self, cut: int, *, rest: bool = False) -> dict[str, Any]:
         """The progress if the runs before the cut are complete, and the `rest` are a round."""
@@ -113,18 +142,26 @@ class Recovered:
             },
         }
 
-    def engine(self, cut: int) -> Engine | None:
-        """An engine that holds the runs before the cut. None if they give no surrogate."""
+    def engine(self, cut: int, silent: Mask | None = None) -> Engine | None:
+        """An engine with the runs before the cut, or None if they give no surrogate.
+
+        It sees 0 for the `silent` outputs.
+        """
         progress, engine = self.progress(cut), self._start()
         if not progress["known"]:
             return None
-        engine.restore(progress, self._store.values(progress["ids"]), self.outputs)
+        values = self.values(np.searchsorted(self.placed.runs.ids, progress["ids"]))
+        engine.restore(progress, values if silent is None else values * ~silent, self.outputs)
         return engine
+
+    def surrogate(self, cut: int) -> Surrogate:
+        engine = self.engine(cut)
+        assert engine is not None
+        return engine.surrogate()
 
     def values(self, runs: Ints) -> Floats:
         """[run, output] of finished runs."""
-        values = self._store.values(self.placed.runs.ids[runs])
-        return values.reshape(len(runs), int(np.prod(values.shape[1:])))
+        return self._values[runs]
 
 
 def _tree_of(space: Space, nodes: Ints) -> Tree:
@@ -150,4 +187,4 @@ def _reordered(keys: Keys, elements: Ints) -> tuple[Any, Any, Any]:
 
 def _partition(late: Mask, rest: bool) -> Ints:
     """The positions that are not late, and then perhaps the rest."""
-    return np.r_[np.flatnonzero(~late), np.flatnonzero(late & rest)]
+    return np.concatenate([np.flatnonzero(~late), np.flatnonzero(late & rest)])

@@ -2,6 +2,7 @@
 
 The evidence is what the runs show: the error at the checks, the room left in the budget, and the
 scatter at the noise probes. Today's engine adds only its estimate of what the checks cannot see.
+The constants and the wording of the reasons are format 1's.
 """
 
 from __future__ import annotations
@@ -12,167 +13,196 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._bases import Floats
-from .._refinement import Options
+from .._refinement import Options, rms, rms_bound
 from .._surrogates import Report, Surrogate, basis_names, to_bytes
 from .batch import Ints
 from .ledger import DONE, FAILED, NEW, PENDING
-from .migration_places import NOISE_SITES
+from .migration_places import NOISE_SITES, Mask
 from .migration_progress import Recovered
 
 _LEAST_CHECKS, _CHECKS_IF_FLAT, _STALLED_RUNS = 8, 256, 30_000
 _ROUNDING = 100 * np.finfo(float).eps
+_NOISE_GAIN = 50
+"""Interpolation may amplify noise by this much."""
 _CLEARLY = 0.8
 """An error is clearly smaller than another below this share of it."""
-_DOUBT = 2.0
+_DOUBT = 4.0
 """The factor by which today's estimate may differ from the one that the study went by."""
-_RUNNING = "running: more runs are wanted"
 
 
 class Evidence(NamedTuple):
     """What the runs before a cut say. Arrays have one entry per output."""
 
-    surrogate: Surrogate
+    cut: int
+    runs: int
     checks: Ints
     measured: Floats
     error: Floats
     target: Floats
     rounding: Floats
-    today: Report
+    noise: Floats
+    flat: bool
+    capped: bool
+
+    def within(self, allowance: float) -> Mask:
+        """Which outputs' checks meet the target, and their estimates a multiple of it."""
+        return (self.measured <= self.target) & (self.error <= allowance * self.target)
 
 
 def conclude(study: Recovered, options: Options) -> dict[str, Any]:
     """The progress of the study."""
-    states, runs = study.placed.states, np.unique(study.runs)
-    cuts, end = study.cuts(), len(states)
-    handed_out = bool(np.isin(states[runs], (PENDING, FAILED)).any())
-    unfinished = runs[states[runs] != DONE]
-    # Untouched runs that two whole rounds have passed by were entered under other options.
-    finished = runs[states[runs] == DONE].max(initial=0)
-    passed = [0, 0, 0, *(cut for cut in cuts if cut <= finished)][-3]
-    waiting = unfinished[(states[unfinished] != NEW) | (unfinished >= passed)]
-    cut = int(waiting.min(initial=end))
-    if cut < end and (handed_out or cut < finished or (cuts and cut < cuts[0])):
-        cut = max((earlier for earlier in cuts if earlier <= cut), default=0)
-
-    own = {"options": options.describe()}
-    now = _weigh(study, cut, options)
-    if now is None:
+    cuts, own = study.cuts(), {"options": options.describe()}
+    cut, states = _end_of_complete_rounds(study, cuts), study.placed.states
+    weighed = (_weigh(study, end, options) for end in [*(c for c in cuts if c < cut), cut])
+    rounds = list({past.runs: past for past in weighed if past}.values())
+    if not rounds:
         return study.progress(0, rest=True) | own
-    if len(waiting):
+
+    now = best = rounds[-1]
+    if cut < len(states):
         # Only a tolerance that is met ends a study with runs to go: it was loosened, or they
         # were entered by a look with a tighter one.
-        touched = (states[runs[runs >= cut]] != NEW).any()
+        touched = (states[study.runs[study.runs >= cut]] != NEW).any()
         reason = _converged(now, options, 1 / _DOUBT if touched else 1)
     else:
-        reason = _ending(study, now, options)
-    progress = study.progress(cut, rest=not reason) | own
-    converged, error = reason.startswith("tolerance"), now.error
+        reason = _ending(study, rounds, options)
+    converged = reason.startswith("tolerance")
     if converged:
-        error = np.minimum(error, now.target)
+        best = now._replace(error=np.minimum(now.error, now.target))
     elif reason:
-        if better := _better_round(study, now, options):
-            progress["surrogate"], error = to_bytes(better.surrogate), better.error
-        reason += f"; the estimated error is {error.max():.1e}"
-    count, largest = progress["answered"], float(error.max()) if len(now.checks) else np.nan
+        best = _best_round(study, rounds)
+
+    history = [(past.runs, _largest(past)) for past in rounds[:-1]] + [(now.runs, _largest(best))]
+    if reason and not converged:
+        reason += f"; the estimated error is {_largest(best):.1e}"
+    surrogate = study.surrogate(best.cut)
     report = Report(
-        count,
+        now.runs,
         converged,
-        reason or _RUNNING,
-        largest,
-        ((count, largest),),
-        output_errors=error.reshape(now.surrogate.coefficients.shape[1:]).tolist(),
-        target=float(now.target[error.argmax()]),
-        bases=basis_names(now.surrogate.grid),
+        reason or "running: more runs are wanted",
+        _largest(best),
+        tuple(history),
+        output_errors=best.error.reshape(study.outputs.shape).tolist(),
+        target=float(now.target[best.error.argmax()]),
+        bases=basis_names(surrogate.grid),
     )
-    return progress | {
+    progress = study.progress(cut, rest=not reason)
+    return (progress | own) | {
         "report": dataclasses.asdict(report),
+        "surrogate": to_bytes(surrogate) if best.cut != now.cut else None,
         "done": bool(reason),
-        "corrected": not reason and progress["asked"] == count,  # Today's engine poses the round.
+        # With no round under way, today's engine is to pose one.
+        "corrected": not reason and progress["asked"] == now.runs,
     }
 
 
+def _end_of_complete_rounds(study: Recovered, cuts: list[int]) -> int:
+    states, runs = study.placed.states, np.unique(study.runs)
+    unfinished, last = runs[states[runs] != DONE], runs[states[runs] == DONE].max(initial=0)
+    # Untouched runs that two whole rounds have passed by were entered under other options.
+    passed = [0, 0, 0, *(cut for cut in cuts if cut <= last)][-3]
+    waiting = unfinished[(states[unfinished] != NEW) | (unfinished >= passed)]
+    if not len(waiting):
+        return len(states)
+    first, handed_out = int(waiting[0]), np.isin(states[runs], (PENDING, FAILED)).any()
+    if handed_out or first < last or (cuts and first < cuts[0]):  # The round may begin earlier.
+        return max((cut for cut in cuts if cut <= first), default=0)
+    return first
+
+
 def _weigh(study: Recovered, cut: int, options: Options) -> Evidence | None:
-    engine, checks = study.engine(cut), study.placed.checks
+    engine, placed = study.engine(cut), study.placed
     if engine is None:
         return None
-    surrogate = engine.surrogate()
-    checks = checks[np.minimum.accumulate((checks < cut) & (study.placed.states[checks] == DONE))]
-    measured = _bound(_residuals(study, surrogate, checks))
-    rounding = _ROUNDING * _rms(study.values(checks))
+    surrogate, runs = engine.surrogate(), engine.report.runs
+    answered = (placed.checks < cut) & (placed.states[placed.checks] == DONE)
+    checks = placed.checks[np.minimum.accumulate(answered)]
+    measured = rms_bound(_residuals(study, surrogate, checks))
+    rounding, noise = _ROUNDING * rms(study.values(checks)), _noise(study, surrogate, cut)
     tol, rtol = options.tolerances(study.outputs, len(measured))
     spread = np.maximum(np.ravel(surrogate.std()), measured)
-    target = np.where(
-        (rtol > 0) & (spread <= rounding / 10), np.inf, np.maximum(tol, rtol * spread)
-    )
+    constant = (rtol > 0) & (spread <= rounding / 10)
+    target = np.where(constant, np.inf, np.maximum(tol, rtol * spread))
+    surpluses = np.abs(surrogate.coefficients.reshape(surrogate.grid.size, -1)[1:])
+    flat = bool((surpluses <= rounding / 50).all() and (measured <= rounding).all())
+
+    # A noisy output had no say in the forecast for the others.
+    noise = np.where(measured < _NOISE_GAIN * noise, noise, 0)
+    silent = (noise > 0) & (measured > target)
+    if silent.any() and not (silent | constant).all():
+        engine = study.engine(cut, silent) or engine
     engine.reconsider()
     error = np.fmax(measured, np.ravel(engine.report.errors))
-    return Evidence(surrogate, checks, measured, error, target, rounding, engine.report)
+    capped = engine.report.reason.startswith("level cap")
+    return Evidence(cut, runs, checks, measured, error, target, rounding, noise, flat, capped)
+
+
+def _largest(evidence: Evidence) -> float:
+    return float(evidence.error.max()) if len(evidence.checks) else np.nan
 
 
 def _converged(now: Evidence, options: Options, allowance: float) -> str:
-    """The reason, if the checks are within the target and the estimate within a multiple of it."""
-    failing = (now.measured > now.target) | (now.error > allowance * now.target)
-    if failing.any() or len(now.checks) < _LEAST_CHECKS:
+    """The reason, if the study had converged."""
+    if not now.within(allowance).all() or len(now.checks) < _LEAST_CHECKS:
         return ""
-    surpluses = now.surrogate.coefficients.reshape(now.surrogate.grid.size, -1)[1:]
-    if (np.abs(surpluses) > now.rounding / 50).any() or (now.measured > now.rounding).any():
+    if not now.flat:
         return "tolerance: forecast and checks are within it"
     wanted = min(_CHECKS_IF_FLAT, options.budget // 4)
-    enough = len(now.checks) >= wanted or now.today.runs >= options.budget
+    enough = len(now.checks) >= wanted or now.runs >= options.budget
     return "tolerance: the model was the same on every run" if enough else ""
 
 
-def _ending(study: Recovered, now: Evidence, options: Options) -> str:
+def _ending(study: Recovered, rounds: list[Evidence], options: Options) -> str:
     """Why a study whose runs are all in had ended. Empty if its next round was still to come."""
+    now, space = rounds[-1], study.placed.space
     if reason := _converged(now, options, 1):
         return reason
-    failing, runs = now.error > now.target, len(study.runs)
-    if now.today.reason.startswith("level cap"):
-        return now.today.reason.partition(";")[0]
+    failing, room = ~now.within(1), options.budget - len(study.runs)
+    if now.capped:
+        return (
+            "level cap: the error is in cells finer than "
+            f"max_level={space.caps(options.max_level).min()} allows, as at a singularity or a jump"
+        )
     if failing.any() and (now.error <= now.rounding)[failing].all():
         return "rounding: the tolerance is below the rounding error of the model's values"
-    noise = _noise(study, now.surrogate)
-    if failing.any() and (now.error < 50 * noise)[failing].all():
-        return f"noise: the model scatters by about {noise[failing].max():.1e}"
-    if options.budget - runs < max(study.blocks.max(), study.placed.space.bases[0].K):
+    if now.noise[failing].any() and (now.within(_DOUBT) | (now.noise > 0)).all():
+        return f"noise: the model scatters by about {now.noise[failing].max():.1e}"
+    too_few_checks = options.budget // 4 < _LEAST_CHECKS and not failing.any()
+    if too_few_checks or room < max(study.blocks.max(), space.bases[0].K, options.budget // 100):
         return f"budget: max_runs={options.budget} ran out"
-    if failing.any() and runs >= _STALLED_RUNS:
-        early = study.engine(max([cut for cut in study.cuts() if 64 * cut <= runs], default=0))
-        if early is not None:
-            before = _bound(_residuals(study, early.surrogate(), now.checks))
-            if (now.measured >= _CLEARLY * before)[failing].all():
-                return "stalled: the error no longer falls; the model may be noisy or singular"
+    early = [past for past in rounds if 64 * past.runs <= now.runs]
+    if failing.any() and early and now.runs >= _STALLED_RUNS:
+        since = np.min([past.error for past in rounds[len(early) :]], axis=0)
+        if (since >= _CLEARLY / _DOUBT * early[-1].error)[failing].all():
+            return "stalled: the error no longer falls; the model may be noisy or singular"
     return _converged(now, options, _DOUBT)
 
 
-def _better_round(study: Recovered, now: Evidence, options: Options) -> Evidence | None:
-    """The earlier round that a study which gave up returned, if the checks clearly prefer it."""
+def _best_round(study: Recovered, rounds: list[Evidence]) -> Evidence:
+    """The round that a study which gave up returned: the last, unless one was clearly better."""
+    now = rounds[-1]
     unit = np.where(now.target > 0, now.target, 1)
+    if not now.noise.all():
+        unit = np.where((now.noise > 0) & (now.measured > now.target), np.inf, unit)
 
     def worst(error: Floats) -> float:
         return float((error / unit).max())
 
-    candidates = []
-    for cut in study.cuts():
-        if engine := study.engine(cut):
-            measured = _bound(_residuals(study, engine.surrogate(), now.checks))
-            if worst(measured) < worst(now.measured) and (then := _weigh(study, cut, options)):
-                candidates.append((then, np.maximum(then.error, measured)))
-    if not candidates:
-        return None
-    best, error = min(candidates, key=lambda pair: worst(pair[0].error))
-    return best._replace(error=error) if worst(error) < _CLEARLY * worst(now.measured) else None
+    best = min(rounds, key=lambda past: worst(past.error))
+    measured = rms_bound(_residuals(study, study.surrogate(best.cut), now.checks))
+    best = best._replace(error=np.maximum(best.error, measured))
+    return best if worst(best.error) < _CLEARLY * worst(now.measured) else now
 
 
-def _noise(study: Recovered, surrogate: Surrogate) -> Floats:
+def _noise(study: Recovered, surrogate: Surrogate, cut: int) -> Floats:
     """Each output's scatter, where second differences along the probes are as large as first."""
     placed = study.placed
-    if not len(placed.noise) or (placed.states[placed.noise] != DONE).any():
-        return np.zeros(surrogate.coefficients[0].size)
     runs = np.r_[placed.checks[:NOISE_SITES], placed.noise]
+    if not len(placed.noise) or runs.max() >= cut or (placed.states[runs] != DONE).any():
+        return np.zeros(surrogate.coefficients[0].size)
     here, near, far = np.split(_residuals(study, surrogate, runs), 3)
     first, second = (
-        _rms(np.sort(np.abs(difference), axis=0)[:-1])  # One site may straddle a jump.
+        rms(np.sort(np.abs(difference), axis=0)[:-1])  # One site may straddle a jump.
         for difference in (near - here, far - 2 * near + here)
     )
     return np.where(second > 0.7 * first, second / np.sqrt(6), 0.0)
@@ -181,16 +211,3 @@ def _noise(study: Recovered, surrogate: Surrogate) -> Floats:
 def _residuals(study: Recovered, surrogate: Surrogate, runs: Ints) -> Floats:
     values: Floats = study.values(runs)
     return values - surrogate(study.placed.runs.points[runs], outside="clip").reshape(values.shape)
-
-
-def _rms(rows: Floats) -> Floats:
-    size: Floats = np.hypot.reduce(rows, axis=0, initial=0) / np.sqrt(max(len(rows), 1))
-    return size
-
-
-def _bound(residuals: Floats) -> Floats:
-    """The error that format 1 held against the tolerance: the RMS and one standard error."""
-    size = _rms(residuals)
-    scaled = residuals / np.where(size > 0, size, 1)
-    bound: Floats = size * (1 + np.sqrt((scaled**4).sum(axis=0)) / max(2 * len(scaled), 1))
-    return bound

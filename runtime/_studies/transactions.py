@@ -66,7 +66,7 @@ class Database:
 
     @contextmanager
     def _turn(self) -> Iterator[None]:
-        # The lock is SQLite's because it dies with its process. The flock of filelock would live
+        # The lock is SQLite's because it dies with its process. A plain flock would live
         # on in the forked workers of a killed fit, and block the fit that resumes it.
         path = self._beside("-lock")
         for attempt in itertools.count():
