@@ -9,12 +9,12 @@ from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
-_READ_ONLY = (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_PERM)
+from .transactions import READ_ONLY
 
 
 def is_read_only(error: OSError) -> bool:
     """Whether a transaction failed because the file, or the folder of its journal, is read-only."""
-    return getattr(error.__cause__, "sqlite_errorcode", 0) & 0xFF in _READ_ONLY
+    return getattr(error.__cause__, "sqlite_errorcode", 0) & 0xFF in READ_ONLY
 
 
 class PrivateCopy:

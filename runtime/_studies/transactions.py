@@ -13,6 +13,7 @@ from typing import Any
 from .notices import notify
 
 BUSY_SECONDS = 120.0
+READ_ONLY = (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_PERM)
 
 
 class Database:
@@ -29,6 +30,7 @@ class Database:
         self._held: sqlite3.Connection | None = None
         self._active: sqlite3.Connection | None = None
         self._opened = False
+        self._mode = "mode=rw"
 
     @contextmanager
     def transaction(self, *, write: bool) -> Iterator[sqlite3.Connection]:
@@ -91,6 +93,8 @@ class Database:
     def _connect(self) -> sqlite3.Connection:
         if not self._opened:
             self._leave_log()
+            if self._lacks_log():
+                self._mode = "mode=ro&immutable=1"
             self._opened = True
         return self._open(BUSY_SECONDS)
 
@@ -106,9 +110,19 @@ class Database:
                 connection.execute("PRAGMA journal_mode = DELETE")
                 self._beside("-shm").unlink(missing_ok=True)
 
+    def _lacks_log(self) -> bool:
+        """Whether the file is whole, but SQLite wants a log for it and may not make one."""
+        try:
+            with closing(self._open(0)) as connection:
+                connection.execute("PRAGMA schema_version")
+        except sqlite3.OperationalError as error:
+            beside = any(self._beside(ending).exists() for ending in ("-wal", "-journal"))
+            return error.sqlite_errorcode & 0xFF in READ_ONLY and not beside
+        return False
+
     def _open(self, timeout: float) -> sqlite3.Connection:
         return sqlite3.connect(
-            f"{self.path.as_uri()}?mode=rw",
+            f"{self.path.as_uri()}?{self._mode}",
             uri=True,
             timeout=timeout,
             isolation_level=None,

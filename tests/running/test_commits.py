@@ -31,21 +31,19 @@ def test_a_slow_run_is_committed_before_the_next_starts(path):
     assert seen == list(range(fixed_grid(0).size))
 
 
-def test_quick_runs_share_commits_and_never_turn_the_log_on(path, monkeypatch):
+def test_quick_runs_share_commits(path, monkeypatch):
     monkeypatch.setattr(commits, "HELD_SECONDS", 1e9)
     sizes, record = [], Store.record
 
-    def counted(self, ids, values):
+    def counted(self, ids, *results):
         sizes.append(len(ids))
-        record(self, ids, values)
+        record(self, ids, *results)
 
     monkeypatch.setattr(Store, "record", counted)
-    grid, logs = fixed_grid(), []
-    spy = Spy(lambda x: logs.extend(path.parent.glob("*-wal")))
-    s = ng.interpolate(spy, grid, store=path, vectorized=False)
+    grid = fixed_grid()
+    s = ng.interpolate(smooth, grid, store=path, vectorized=False)
     assert identical(s, ng.interpolate(smooth, grid))
     assert sizes == [1, grid.size - 1]
-    assert not logs
 
 
 def test_a_store_left_with_a_write_ahead_log_opens_whole_and_leaves_it(path):

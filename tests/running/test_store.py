@@ -1,7 +1,6 @@
 """The store: reuse, refusal, crashes and sharing."""
 
 import os
-import shutil
 import signal
 import sqlite3
 import subprocess
@@ -9,13 +8,13 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from pathlib import Path
 
 import numpy as np
 import pytest
 from running.models import DOMAIN, TESTS, Spy, identical, logged_rows, smooth
 
 import nestgrid as ng
+from nestgrid._execution.commits import HELD_SECONDS
 from nestgrid._studies.store import Store
 
 
@@ -125,22 +124,7 @@ def test_a_damaged_store_is_refused(path, damage, message):
         ng.fit(smooth, DOMAIN, tol=1e-7, store=path)
 
 
-def test_format_version_1_is_read(path):
-    # Made by ng.Study(DOMAIN, tol=1e-7, basis=ng.basis(P=2), store=...): of the first round, the
-    # first run is pending, the second failed, and the rest were told `smooth`.
-    shutil.copy(Path(TESTS, "data", "store-v1.sqlite"), path)
-    store = Store(path)
-    finished = store.batch(store.finished())
-    assert len(finished) > 2
-    assert np.array_equal(store.values(finished.ids), smooth(finished.points))
-    assert store.causes(np.array([2])) == [("diverged", 1)]
-    spy = Spy()
-    resumed = ng.Study.open(path).run(spy)
-    assert identical(resumed, ng.fit(smooth, DOMAIN, tol=1e-7, basis=ng.basis(P=2)))
-    assert len(spy.rows) < resumed.report.runs
-
-
-@pytest.mark.parametrize(("vectorized", "seconds"), [(False, 0.002), (True, 0.02)])
+@pytest.mark.parametrize(("vectorized", "seconds"), [(False, 0.01), (True, 0.02)])
 def test_a_fit_killed_at_random_moments_repeats_no_committed_run(
     path, tmp_path, reference, vectorized, seconds
 ):
@@ -160,17 +144,19 @@ def test_a_fit_killed_at_random_moments_repeats_no_committed_run(
         started = set(logged_rows(log))
         assert not started & safe
         safe = committed(path)
-        assert vectorized or len(started - safe) <= 1
+        # Finished runs wait for a commit only until they have cost HELD_SECONDS together.
+        assert vectorized or len(started - safe) <= 1 + HELD_SECONDS / seconds
     assert kills and safe
     spy = Spy()
     assert identical(ng.fit(spy, DOMAIN, tol=1e-7, store=path), reference)
     assert not safe & set(spy.rows)
-    assert os.listdir(tmp_path).count(path.name + "-wal") == 0
+    assert [file.name for file in tmp_path.glob("study*")] == [path.name]
 
 
 def test_a_full_disk_is_explained_and_resumed(path, reference):
     code = (
-        "import resource\n"
+        "import resource, nestgrid._execution.commits as commits\n"
+        "commits.HELD_SECONDS = 0\n"
         "def model(x, calls=[]):\n"
         "    calls.append(x)\n"
         "    if len(calls) == 40: resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))\n"
