@@ -2,8 +2,8 @@
 
 from .checks import rms, rms_bound
 from .engine import Engine
+from .estimate import is_residue
 from .growth import Runs
-from .noise import is_residue
 from .options import Options, Tolerance
 from .regression import regress
 

@@ -19,7 +19,7 @@ class Checks:
     """The surrogate's residuals at a growth's sites. Those in `rows` are random."""
 
     def __init__(self, growth: Growth, seed: int) -> None:
-        self._growth, self._seed = growth, seed
+        self._growth, self.seed = growth, seed
         self.rows = np.empty(0, np.int64)
         self.residuals: Floats = np.empty((0, 0))
         self._boxed: tuple[Space, Floats] = growth.space, growth.sites[:0]
@@ -31,10 +31,14 @@ class Checks:
         points[:, : len(shift)] = (shift + (count + np.arange(n))[:, None] * _STRIDES[:d]) % 1
         self.rows = np.r_[self.rows, self._growth.add_sites(points) + np.arange(n)]
 
+    def forget(self, sites: int) -> None:
+        """Drop the checks from this site on."""
+        self.rows = self.rows[self.rows < sites]
+
     def uniform(self, start: int, n: int) -> Floats:
         """Rows of the seed's random numbers. Every NumPy release gives this raw stream."""
         d = self._growth.space.d
-        bits = np.random.PCG64(self._seed).advance(start * d).random_raw(n * d)
+        bits = np.random.PCG64(self.seed).advance(start * d).random_raw(n * d)
         points: Floats = ((bits >> 12) + 0.5) * 2.0**-52
         return points.reshape(n, d)
 
@@ -55,10 +59,9 @@ class Checks:
         """[site, output]: what the model gave."""
         return self._growth.values[self._growth.site_runs]
 
-    def answered(self, most: int | None = None) -> NDArray[np.int64]:
-        """The sites of the checks that have values, among the first few or all."""
-        rows = self.rows[:most]
-        rows = rows[rows < len(self.residuals)]
+    def answered(self) -> NDArray[np.int64]:
+        """The sites of the checks that have values."""
+        rows = self.rows[self.rows < len(self.residuals)]
         return np.compress(~np.isnan(self.residuals[rows, 0]), rows)
 
     def failed_share(self) -> float:

@@ -22,6 +22,12 @@ _ROUNDINGS = 100
 """An error of up to this many roundings of the model's values may be nothing else."""
 _OVERRULED = 10
 """A polynomial's error is global, so it cannot be this many times what the checks show."""
+_NEAR, _FAR = 5, 50
+"""Checks this many times above the forecast show what it cannot see: if stuck, and in any case."""
+_STUCK, _LAGGING = (1.3, 0.85), (1.5, 0.85)
+"""The growth of the runs, and the share of the error that it leaves. Even a kink does better."""
+_RESIDUE_BITS, _RESIDUE_SIZE = 8, 1e-12
+"""What a cancellation leaves has few bits, and is tiny beside the other numbers of a run."""
 
 
 class Estimate(NamedTuple):
@@ -30,8 +36,14 @@ class Estimate(NamedTuple):
     error: Floats
     measured: Floats
     """The error at the checks alone."""
+    checks: int
+    spread: Floats
+    """The model's standard deviation at the checks."""
     target: Floats
     rounding: Floats
+    noise: Floats
+    """The size of the noise, where it is known to cause the error. Otherwise 0."""
+    residue: Mask
     scale: Floats
     """What makes outputs comparable."""
     unit: Floats
@@ -48,16 +60,21 @@ class Estimate(NamedTuple):
     def failing(self) -> Mask:
         return self.error > self.target
 
+    @property
+    def unexplained(self) -> Floats:
+        """The error at the checks in units, where it is more than rounding."""
+        return np.where(self.measured > self.rounding, self.measured / self.unit, 0)
 
-def estimate(
-    growth: Growth, checks: Checks, tol: Floats, rtol: Floats, noisy: Mask, residue: Mask
-) -> Estimate:
+
+def estimate(growth: Growth, checks: Checks, tol: Floats, rtol: Floats, noise: Floats) -> Estimate:
     """Judge the interpolant. Noisy outputs have no say, and rounding residues no target."""
     rows = checks.answered()
     measured = rms_bound(checks.residuals[rows])
     values = checks.values()[rows] if len(rows) else growth.coefficients[:1]
     precision = np.finfo(float).eps * rms(values)
-    rounding = _ROUNDINGS * precision
+    rounding, noisy = _ROUNDINGS * precision, noise > 0
+    domain = growth.space.domain
+    residue = is_residue(values[: len(rows)], np.r_[domain.low, domain.high], noisy)
 
     # Only the ratios of the tolerances steer, so a tighter one continues the same runs.
     common = rtol.max() or tol.max() or 1
@@ -82,8 +99,43 @@ def estimate(
     if growth.space.chains.all() and len(rows) >= LEAST_CHECKS:
         expected = np.minimum(expected, _OVERRULED * measured)
     flat = not varying.any() and bool((measured <= rounding).all())
-    error = np.maximum(measured, expected)
-    return Estimate(error, measured, target, rounding, outputs, unit, ahead, capped, flat, forecast)
+    return Estimate(
+        error=np.maximum(measured, expected),
+        measured=measured,
+        checks=len(rows),
+        spread=rms(values - values.mean(axis=0)),
+        target=target,
+        rounding=rounding,
+        noise=noise,
+        residue=residue,
+        scale=outputs,
+        unit=unit,
+        ahead=ahead,
+        capped=capped,
+        flat=flat,
+        forecast=forecast,
+    )
+
+
+def is_missed(now: Estimate, past: History) -> bool:
+    """Whether the checks show an error that the forecast does not, and is not merely low."""
+    bar = np.where(past.stagnant(*_STUCK), _NEAR, _FAR)
+    return bool((now.unexplained > bar * now.ahead).any())
+
+
+def is_lagging(now: Estimate, past: History) -> Mask:
+    """Which outputs' checks no longer fall by following the forecast, which has blind spots."""
+    return np.asarray(past.stagnant(*_LAGGING) & (now.unexplained > now.ahead))
+
+
+def is_residue(values: Floats, inputs: Floats, noisy: Mask | bool = False) -> Mask:
+    """Which outputs are 0 but for rounding, as a balance of terms is."""
+    size = np.abs(values).max(axis=0, initial=0)
+    tiny = (size > 0) & (size < _RESIDUE_SIZE * max(size.max(), np.abs(inputs).max(), 1))
+    if tiny.any():
+        units = np.ldexp(values, _RESIDUE_BITS - np.frexp(size)[1])
+        tiny &= noisy | (units == np.round(units)).all(axis=0)
+    return np.asarray(tiny)
 
 
 class History:
@@ -98,6 +150,10 @@ class History:
         self.rows = (
             np.vstack([self.rows[self.rows[:, 0] < runs], row]) if self.rows.size else row[None]
         )
+
+    def forget_elements(self) -> None:
+        """The grid starts again, so the earlier rounds' interpolants are gone."""
+        self.rows[:, 1] = 0
 
     def stagnant(self, factor: float, share: float) -> Mask:
         """Which outputs' errors did not fall to this share while the runs grew by the factor."""

@@ -37,9 +37,12 @@ cdef float SMALL_PARENT = 0.1  # a parent this small beside the element gets hal
 cdef float SURPRISE = 10  # an element this far above its forecast shows that no product is near
 cdef float HIDDEN = 300  # and one this far above its parent was invisible from there
 
-TUNE = np.zeros(32)
-TUNE[:14] = [0, 1, -2.5, -1.6, 0, -0.5, -5, 1.5, -0.1, 0, -5, 3, 0, 0]
-cdef double[::1] T = TUNE
+cdef float EMPTY = 3  # a level this far below a deeper one is empty
+# Along a chain. The factors from degree 1 to 2, at most from 2 to 3, and at least from 1 to 3:
+cdef float SECOND_DEGREE = -1.6, THIRD_DEGREE = -0.5, ODD_DEGREE = -6.5
+cdef float SLOWEST = -0.1  # of any later degree, so that a diverging chain does not take every run
+cdef float MOST_GROWTH = 1  # of a parent's factor: a polynomial's terms may rise before they fall
+cdef float LEAST_OWN = -4, LEAST_OWN_FIRST = -5  # of the chain's own forecast, against the parents'
 
 
 cdef inline int kind_of(int depth, bint coarse) noexcept:
@@ -119,7 +122,7 @@ cdef class Forecast:
                 largest[part.direction, level] = max(largest[part.direction, level], self.size[e])
                 part = tree.elements + part.prefix
         deeper = np.maximum.accumulate(largest.base[:, ::-1], axis=1)[:, ::-1]
-        self.empty = (deeper > largest.base + T[11]).view(np.uint8)
+        self.empty = (deeper > largest.base + EMPTY).view(np.uint8)
         self.hollow = np.zeros(tree.count, np.uint8)
         for e in range(tree.count - 1 if self.empty.base.any() else 0, 0, -1):
             part = tree.elements + e
@@ -191,12 +194,12 @@ cdef class Forecast:
             level = levels[slot] if slot >= 0 else -1
             chain = self.tree.shapes[direction].chain and level >= 0
             hollow = level >= 0 and self.empty[direction, level]
-            size = max(self.size[e], self.expected[e] + T[12]) if hollow else self.size[e]
+            size = max(self.size[e], self.expected[e]) if hollow else self.size[e]
             if size == NOTHING and not (chain and level) or level >= self.caps[direction] and self.complete[direction]:
                 continue
             if chain:
-                own = max(self.along_chain(e, slot, level), size + T[13] if hollow else NOTHING)
-                prior = min(own - size, T[0])
+                own = max(self.along_chain(e, slot, level), size if hollow else NOTHING)
+                prior = min(own - size, 0)
             elif level > 0:
                 prior = min(max(size - self.size[parents[slot]] + DAMPING, self.fastest[direction]), DAMPING)
             else:
@@ -213,11 +216,11 @@ cdef class Forecast:
                             weight, factor = trust[k], self.size[child.element]
                         else:
                             weight, factor = trust[k] * FORECAST_WEIGHT, child.guess
-                        total += weight * min(max(factor - self.size[parents[k]], least), T[1] if chain else 0)
+                        total += weight * min(max(factor - self.size[parents[k]], least), MOST_GROWTH if chain else 0)
                         weights += weight
                 column, guess = self.d + slot if side else direction, size + total / weights
                 if chain:
-                    guess = own if depth == 1 else max(guess, own + (T[2] if level else T[10]))
+                    guess = own if depth == 1 else max(guess, own + (LEAST_OWN if level else LEAST_OWN_FIRST))
                 child = self.child(e, column)
                 if self.state[e, column] == PRESENT:
                     self.expected[child.element] = max(self.expected[child.element], guess)
@@ -248,11 +251,11 @@ cdef class Forecast:
             if k < level:
                 e = self.tree.parents[self.tree.elements[e].first + slot]
         if level == 0:
-            return sizes[0] + T[3]
+            return sizes[0] + SECOND_DEGREE
         if level == 1:
-            return max(sizes[0] + min(sizes[0] - sizes[1] + T[4], T[5]), sizes[1] + T[6])
-        rate = min((max(sizes[0], sizes[1]) - max(sizes[2], sizes[3])) / (2 if level > 2 else T[7]), T[8])
-        return max(sizes[0] + rate, sizes[1] + 2 * rate) + T[9]
+            return max(sizes[0] + min(sizes[0] - sizes[1], THIRD_DEGREE), sizes[1] + ODD_DEGREE)
+        rate = min((max(sizes[0], sizes[1]) - max(sizes[2], sizes[3])) / (2 if level > 2 else 1.5), SLOWEST)
+        return max(sizes[0] + rate, sizes[1] + 2 * rate)
 
     cdef float along_axis(self, int64_t e) noexcept:
         """The least forecast below an element on an axis, whose surplus may be small by accident.

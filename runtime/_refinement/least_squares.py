@@ -39,23 +39,28 @@ class SparseFit(NamedTuple):
 
 
 def sparse_fit(
-    tables: Sequence[Floats], y: Floats, seed: int = 0, weights: Floats | None = None
+    tables: Sequence[Floats],
+    y: Floats,
+    seed: int = 0,
+    weights: Floats | None = None,
+    judges: Rows | None = None,
 ) -> SparseFit:
     """Choose terms and fit them to finite outputs of shape (n, outputs).
 
     `tables[m][i, k]` is input m's orthonormal polynomial of degree k at row i. The weights are
-    positive, and count a row as that many repeats would.
+    positive, and count a row as that many repeats would. If only some rows are random, name them
+    as `judges`: they are then the one fold, and the only rows of `held_out`.
     """
     rng = np.random.default_rng(seed)
     weights = np.ones(len(y)) if weights is None else weights / weights.max()
     y, centre, spread = _standardise(y, weights)
     degrees, coefficients = np.zeros((1, len(tables)), np.int64), np.zeros((1, y.shape[1]))
-    errors, held_out = np.zeros(y.shape[1]), np.zeros_like(y)
+    errors, held_out = np.zeros(y.shape[1]), np.zeros_like(y if judges is None else y[judges])
     group = np.flatnonzero(spread)
     for _ in range(_MAX_GROUPS):
         if not len(group):
             break
-        fit = _validated_fit(tables, y[:, group], weights, rng)
+        fit = _validated_fit(tables, y[:, group], weights, judges, rng)
         degrees, (coefficients, new) = _align((degrees, coefficients), fit[:2])
         coefficients[:, group], errors[group], held_out[:, group] = new, fit.errors, fit.held_out
         group = group[(_EASIER * fit.errors < fit.errors.max()) & (fit.errors**2 > ROUNDING)]
@@ -76,7 +81,11 @@ def _standardise(y: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def _validated_fit(
-    tables: Sequence[Floats], y: Floats, weights: Floats, rng: np.random.Generator
+    tables: Sequence[Floats],
+    y: Floats,
+    weights: Floats,
+    judges: Rows | None,
+    rng: np.random.Generator,
 ) -> SparseFit:
     """A fit to all rows, judged by fits that each leave out a fold of them."""
     points = np.column_stack([table[:, :2] for table in tables])
@@ -88,7 +97,8 @@ def _validated_fit(
 
     order, predicted, gaps = rng.permutation(len(first)), np.zeros_like(means), []
     degrees, coefficients = runs.fit(order, rng)
-    for fold in np.array_split(order, min(_FOLDS, len(order))):
+    folds = np.array_split(order, min(_FOLDS, len(order))) if judges is None else [site[judges]]
+    for fold in folds:
         rival = runs.fit(order[~np.isin(order, fold)], rng)
         for rows, values in runs.blocks(fold, rival[0]):
             predicted[rows] = values.T @ rival[1]
@@ -97,8 +107,9 @@ def _validated_fit(
     # domain, also where no row is. That share of the fit's variance is error, so it is taken off.
     gap = np.median(gaps, axis=0)
     trust = np.clip(1 - gap / (np.square(coefficients).sum(axis=0) + ROUNDING), 0, 1)
-    held_out = y - trust * predicted[site]
-    squares = np.maximum(np.average(held_out**2, axis=0, weights=weights), trust * gap)
+    judged = slice(None) if judges is None else judges
+    held_out = (y - trust * predicted[site])[judged]
+    squares = np.maximum(np.average(held_out**2, axis=0, weights=weights[judged]), trust * gap)
     return SparseFit(degrees, trust * coefficients, np.sqrt(squares), held_out)
 
 

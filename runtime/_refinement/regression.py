@@ -10,10 +10,12 @@ import numpy as np
 from .._bases import Floats, leja, real, warn, whole
 from .._grids import Discrete, Domain, DomainLike, Grid, Index, Space
 from .._surrogates import Outputs, Report, Surrogate, advice, basis_names, read_results
-from .least_squares import sparse_fit
-from .noise import is_residue
+from .estimate import is_residue
+from .least_squares import Rows, sparse_fit
 
 _MOST_DEGREE = 40
+_TAIL_DEGREE, _TAIL = 4, 5
+"""Polynomials up to this degree have a mean square above that only in the tails of a density."""
 
 
 class Regression(NamedTuple):
@@ -68,7 +70,7 @@ def regress(x: Any, y: Any, domain: DomainLike, seed: int = 0) -> Surrogate:
     usable = np.asarray(np.isfinite(values).all(axis=1))
     if failed := int((~usable).sum()):
         warn(
-            f"{failed} of {len(usable)} rows have an output that is NaN or infinite, and are left out",
+            f"{failed} of {len(usable)} rows have a NaN or infinite output, and are left out",
             UserWarning,
         )
     _check_points(points, usable, inputs)
@@ -90,8 +92,10 @@ def regress(x: Any, y: Any, domain: DomainLike, seed: int = 0) -> Surrogate:
     return Surrogate(grid, coefficients.reshape(-1, *outputs.shape), report=report, outputs=named)
 
 
-def least_squares(domain: Domain, x: Floats, y: Floats, seed: int, damp: int = 0) -> Regression:
-    """Fit finite [row, output] at points of the domain."""
+def least_squares(
+    domain: Domain, x: Floats, y: Floats, seed: int, judges: Rows | None = None
+) -> Regression:
+    """Fit finite [row, output] at points of the domain. `judges` are as for `sparse_fit`."""
     space, tables = Space(domain, [leja()] * domain.d), []
     for axis, column in zip(space.axes, x.T, strict=True):
         assert axis.polynomials is not None
@@ -100,11 +104,10 @@ def least_squares(domain: Domain, x: Floats, y: Floats, seed: int, damp: int = 0
             axis.polynomials.newton.orthonormal_at(axis.polynomials.to_unit(column), degree)
         )
     weights = None
-    if damp:
-        weights = 1 / np.prod(
-            [np.maximum((t[:, : damp + 1] ** 2).mean(axis=1) / 5, 1) for t in tables], axis=0
-        )
-    fit = sparse_fit(tables, np.where(is_residue(y, x), 0.0, y), seed, weights)
+    if judges is not None:  # A grid has far more runs in the tails than their share.
+        squares = [np.square(table[:, : _TAIL_DEGREE + 1]).mean(axis=1) for table in tables]
+        weights = 1 / np.maximum(np.array(squares) / _TAIL, 1).prod(axis=0)
+    fit = sparse_fit(tables, np.where(is_residue(y, x), 0.0, y), seed, weights, judges)
 
     # A term's active directions are a path of prefixes, whose last element is the term.
     term, direction = np.nonzero(fit.degrees)

@@ -4,17 +4,26 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 from .._bases import Floats
 from .._grids import Index
-from .estimate import LEAST_CHECKS, Estimate, History
+from .estimate import LEAST_CHECKS, Estimate, History, is_missed
+from .growth import Growth
 from .options import Options
 
 CHECKS, _CHECKS_IF_FLAT = 64, 256
 """Before a fit counts as converged. 64 see a feature of 5% of the domain 24 times in 25."""
 _STALLED_RUNS = 30_000
 """Before this, a plateau may be a wave that is about to be resolved."""
+_STALLED = 64, 0.8
+"""The growth of the runs, and the share of the error that it leaves. Even a jump does better."""
+_AT_ROUNDING = 1.5, 0.7
+"""The same, for an error that is already as small as rounding: there is little to wait for."""
+_CAPPED = 0.95
+"""With this share of the forecast beyond the level caps, the rest is not worth its runs."""
 
-ROUNDED = "rounding: the tolerance is below the rounding error of the model's values"
+_ROUNDED = "rounding: the tolerance is below the rounding error of the model's values"
 
 
 class Stop(NamedTuple):
@@ -26,44 +35,57 @@ class Stop(NamedTuple):
     method: str = "interpolation"
 
 
-def checks_to_converge(options: Options, *, flat: bool) -> tuple[int, int]:
+def checks_to_converge(now: Estimate, options: Options) -> tuple[int, int]:
     """How many checks must agree, and how many are wanted if the budget has room."""
     if options.checks is not None:
         return options.checks, options.checks
-    wanted = max(min(_CHECKS_IF_FLAT if flat else CHECKS, options.budget // 4), LEAST_CHECKS)
+    wanted = max(min(_CHECKS_IF_FLAT if now.flat else CHECKS, options.budget // 4), LEAST_CHECKS)
     return max(min(wanted, CHECKS) // 2, LEAST_CHECKS), wanted
 
 
-def hopeless(now: Estimate, past: History, noise: Floats, options: Options, *, missed: bool) -> str:
-    """Why more runs cannot reach the target, if that is plain.
+def converged(now: Estimate, options: Options, room: int) -> bool:
+    """Whether every output is within its target, on enough checks."""
+    least, wanted = checks_to_converge(now, options)
+    return not now.failing.any() and now.checks >= (wanted if room else least)
 
-    `missed` says that the checks show an error which the forecast does not.
-    """
-    failing, steering = now.failing, now.unit < float("inf")
+
+def success(now: Estimate, growth: Growth) -> Stop:
+    """The end of a converged fit. Outputs that are 0 but for rounding become 0."""
+    why = "the model was the same on every run" if now.flat else "forecast and checks are within it"
+    cleaned = growth.index, np.where(now.residue, 0.0, growth.coefficients)
+    return Stop(True, f"tolerance: {why}", cleaned if now.residue.any() else None)
+
+
+def hopeless(now: Estimate, past: History, options: Options) -> str:
+    """Why more runs cannot reach the target, if that is plain."""
+    failing, steering = now.failing, now.unit < np.inf
     if not failing.any():
         return ""
-    if not (failing & (noise == 0)).any():
-        return f"noise: the model scatters by about {noise[failing].max():.1e}"
+    if now.noise[failing].all():
+        return f"noise: the model scatters by about {now.noise[failing].max():.1e}"
     allowed = (now.target[steering] / now.unit[steering]).max(initial=0)
-    if now.capped > max(allowed, 0.95 * now.ahead) and not missed:
-        return at_cap(options)
-    if is_rounded(now) and past.stagnant(1.5, 0.7)[failing].all():
-        return ROUNDED
-    if (
-        options.stop_on_noise
-        and past.rows[-1, 0] >= _STALLED_RUNS
-        and past.stagnant(64, 0.8)[failing].all()
-    ):
+    if now.capped > max(allowed, _CAPPED * now.ahead) and not is_missed(now, past):
+        return _at_cap(options)
+    if _is_rounded(now) and past.stagnant(*_AT_ROUNDING)[failing].all():
+        return _ROUNDED
+    late = options.stop_on_noise and past.rows[-1, 0] >= _STALLED_RUNS
+    if late and past.stagnant(*_STALLED)[failing].all():
         return "stalled: the error no longer falls; the model may be noisy or singular"
     return ""
 
 
-def is_rounded(now: Estimate) -> bool:
-    """Whether all that misses its target is within rounding."""
-    return bool(now.failing.any() and (now.error <= now.rounding)[now.failing].all())
+def exhausted(now: Estimate, options: Options, cramped: bool) -> str:
+    """Why no run could be added. `cramped` says that the budget has no room for an element."""
+    if cramped or not now.failing.any():
+        return f"budget: max_runs={options.budget} ran out"
+    return _ROUNDED if _is_rounded(now) else _at_cap(options)
 
 
-def at_cap(options: Options) -> str:
+def _is_rounded(now: Estimate) -> bool:
+    return bool((now.error <= now.rounding)[now.failing].all())
+
+
+def _at_cap(options: Options) -> str:
     return (
         f"level cap: the error is finer than max_level={options.max_level} or the highest degree "
         "allows, as at a singularity or a jump"

@@ -17,18 +17,18 @@ from .._bases import Basis, Floats, Newton, basis
 from .._grids import Axis, Random, Space
 from .growth import Growth
 
-P = dict(
-    slow=0.1,
-    early=1e-3,
-    local=0.07,
-    interior="1/5,2/5,3/5,4/5",
-    exact=1e-6,
-    spare=0.5,
-    decay=0.07,
-    room=40,
-)
 _SUSPECT, _PLAIN, _SURE = 4, 8, 16
-"""The degrees at which slow decay shows, a plain kink does, and any other can be told from a peak."""
+"""The degrees at which slow decay shows, a plain kink does, and any other differs from a peak."""
+_SLOW = 0.1
+"""Surpluses decay slowly if the second half of a pole leaves this share of them."""
+_EARLY, _LOCAL = 1e-3, 0.07
+"""The local error over the polynomial's that calls for wavelets: at any degree, and once sure."""
+_EXACT = 1e-6
+"""A local line this much better than the polynomial means that the model is piecewise linear."""
+_SPARE, _RUNS_PER_INPUT = 0.5, 40
+"""A change starts again, so it needs room for this share of the runs so far, and for that many."""
+INTERIOR = "1/5,2/5,3/5,4/5"
+"""The points for an input with a tail, so that no run is at the cut."""
 
 
 class Pole(NamedTuple):
@@ -44,7 +44,7 @@ def switch_bases(growth: Growth, free: Sequence[bool], unit: Floats, room: int) 
     Otherwise, lengthen the poles that decay slowly, so that the next rounds can tell.
     """
     space, bases, longer = growth.space, list(growth.space.bases), []
-    if room < max(P["spare"] * growth.runs, P["room"] * space.d):
+    if room < max(_SPARE * growth.runs, _RUNS_PER_INPUT * space.d):
         return False
     for m in np.flatnonzero(space.chains & free & (growth.index.levels >= _SUSPECT)).tolist():
         axis, pole = space.axes[m], _roughest(growth, m, unit)
@@ -55,8 +55,8 @@ def switch_bases(growth: Growth, free: Sequence[bool], unit: Floats, room: int) 
             bases[m] = better
         elif (
             n < _SURE
-            and sizes[-2:].max() > P["slow"] * sizes[n // 2 - 2 : n // 2].max()
-            and (n < _PLAIN or sizes[-3:].max() > P["slow"] * 2 * sizes[n // 2 - 2 : n // 2].max())
+            and sizes[-2:].max() > _SLOW * sizes[n // 2 - 2 : n // 2].max()
+            and (n < _PLAIN or sizes[-3:].max() > _SLOW * 2 * sizes[n // 2 - 2 : n // 2].max())
         ):
             longer.append((pole.end, m, min(_SUSPECT, growth.caps[m] + 1 - n)))
     if bases == list(space.bases):
@@ -110,7 +110,7 @@ def _roughest(growth: Growth, m: int, unit: Floats) -> Pole:
 
 
 def _wavelets_for(axis: Axis, surpluses: Floats) -> Basis | None:
-    """The wavelets of the lowest degree that predict a pole's runs far better than its polynomial."""
+    """The wavelets of the lowest degree that predict a pole's runs far better than it does."""
     newton, n, sizes = axis.hierarchy, len(surpluses), np.abs(surpluses)
     assert isinstance(newton, Newton)
     # The polynomial is judged at its best: a run far in a tail can set it back for a while.
@@ -119,13 +119,13 @@ def _wavelets_for(axis: Axis, surpluses: Floats) -> Basis | None:
     order = np.argsort(newton.points[: n + 1])
     t = newton.points[order]
     values = newton.at(t)[:, 1 : n + 1] @ surpluses
-    bar = best * (P["local"] if n >= _SURE and best > P["decay"] * halfway else P["early"])
+    bar = best * (_LOCAL if n >= _SURE and best > _LOCAL * halfway else _EARLY)
     linear, cubic, quintic = (_local_error(t, values, width) for width in (3, 5, 7))
     if min(linear, cubic, quintic) >= bar and n <= axis.cap:
         return None
     if isinstance(axis.input, Random) and axis.input.tails.any():
-        return basis(points=P["interior"])  # No run at the cut.
-    return basis(1 if linear < P["exact"] * best else 2 if cubic < best else 4, continuous=True)
+        return basis(points=INTERIOR)
+    return basis(1 if linear < _EXACT * best else 2 if cubic < best else 4, continuous=True)
 
 
 def _local_error(t: Floats, values: Floats, width: int) -> float:
