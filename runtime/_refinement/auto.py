@@ -47,12 +47,13 @@ class Auto:
         if stop.converged(now, options, choose.room):
             return stop.success(now, self._growth)
         reason = stop.hopeless(now, self._past, options)
-
+        if reason in ("", stop.at_cap(options)) and choose.switch(now):
+            return None
         if self._may_regress and choose.scatter(now, ending=bool(reason)):
             return None
         if not reason and choose.refine(now):
             return None
-        return self._give_up(reason or stop.exhausted(now, options, choose.cramped), now)
+        return self._fall_back(reason or stop.exhausted(now, options, choose.cramped), now)
 
     def memory(self) -> dict[str, Any]:
         """What the runs alone do not say."""
@@ -83,11 +84,14 @@ class Auto:
         self.errors, self.targets = now.error, now.target
         return now
 
-    def _give_up(self, reason: str, now: Estimate) -> Stop:
+    def _fall_back(self, reason: str, now: Estimate) -> Stop | None:
+        """End with the best function there is, unless more runs would smooth noise better."""
         growth, checks = self._growth, self.checks
         result = best_interpolant(growth, checks, now, self._past)
         if self._may_regress and doubtful(now, self._past):
             result = or_regression(result, growth, checks, now, self._noise.sites)
+            if self._choose.smooth(now._replace(error=result.errors)):
+                return None
         self.errors = result.errors
         smoothed = now._replace(error=result.errors)
         if now.noise.any() and stop.converged(smoothed, self._options, room=0):

@@ -9,13 +9,14 @@ import numpy as np
 
 from .._surrogates import Spread
 from .checks import Checks
-from .estimate import Estimate, History, is_lagging, is_missed
+from .estimate import STUCK, Estimate, History, is_lagging, is_missed
+from .fallback import MOST_ROWS
 from .forecast import Forecast
 from .growth import Growth
 from .hunt import Hunt
 from .options import Options
 from .stop import CHECKS, checks_to_converge
-from .switch import switch_bases
+from .switch import lengthen_poles, switch_bases
 
 _FIRST_CHECKS = 2
 """Enough to show a model that vanishes on the axes, and few enough for a surrogate at d + 3."""
@@ -27,6 +28,8 @@ _UNRESOLVED = 0.3
 """An interpolant whose error is this share of the spread is worse than a rough regression."""
 _SCATTERED, _MOST_SCATTERED = 3, 384
 """A regression gets one run in so many at random, since the grid's runs are no fair sample."""
+_SMOOTHED = 1.25
+"""A regression whose error is this many times the noise is 0.75 times it from the clean model."""
 
 
 class Chooser:
@@ -74,20 +77,31 @@ class Chooser:
         if not ending and self.room > min(self._options.budget // _SCATTERED, _MOST_SCATTERED):
             return False
         spread = np.maximum(now.spread, Spread(growth.index, growth.coefficients).std)
-        if not ((now.measured > _UNRESOLVED * spread) | (now.noise > 0))[now.failing].any():
+        stuck = self._past.stagnant(*STUCK) & (now.error > now.rounding) & (not ending)
+        if not ((now.measured > _UNRESOLVED * spread) | (now.noise > 0) | stuck)[now.failing].any():
             return False
         share = min((growth.runs - drawn) // (_SCATTERED - 1), _MOST_SCATTERED)
         return self._top_up(share if ending else drawn + self.room)
 
-    def refine(self, now: Estimate) -> bool:
-        """Change bases, or add elements where the checks and the forecast point."""
-        growth, runs = self._growth, self._growth.runs
-        if switch_bases(growth, self._free, now.unit, self.room):
+    def smooth(self, regressed: Estimate) -> bool:
+        """Double the random runs while a regression's own error is not well below the noise."""
+        drawn, noise = len(self._checks.rows), regressed.noise
+        more = min(drawn, MOST_ROWS - self._growth.runs, self.room)
+        rough = regressed.failing & (noise > 0) & (regressed.error > _SMOOTHED * noise)
+        return bool(rough.any()) and more > drawn // 4 and self._top_up(drawn + more)
+
+    def switch(self, now: Estimate) -> bool:
+        """Start again with wavelets in the inputs that need them."""
+        if changed := switch_bases(self._growth, self._free, now.unit, self.room):
             self._past.forget_elements()
             self.hunt.probed.clear()
             self.start()
-            return True
+        return changed
 
+    def refine(self, now: Estimate) -> bool:
+        """Add elements where the checks and the forecast point."""
+        growth, runs = self._growth, self._growth.runs
+        lengthen_poles(growth, self._free, now.unit, self.room)
         self._top_up(self._standing_checks())
         least, most, quantum = round_sizes(growth, self._options.budget)
         few, many, worst = max(least, quantum), max(most, quantum), int(now.unexplained.argmax())

@@ -23,8 +23,8 @@ _ROUNDINGS = 100
 _OVERRULED = 10
 """A polynomial's error is global, so it cannot be this many times what the checks show."""
 _NEAR, _FAR = 5, 50
-"""Checks this many times above the forecast show what it cannot see: if stuck, and in any case."""
-_STUCK, _LAGGING = (1.3, 0.85), (1.5, 0.85)
+"""Checks this many times above the forecast show what it cannot see: after a pause, and in any case."""
+STUCK, _PAUSED, _LAGGING = (2, 0.7), (1.3, 0.85), (1.5, 0.85)
 """The growth of the runs, and the share of the error that it leaves. Even a kink does better."""
 _RESIDUE_BITS, _RESIDUE_SIZE = 8, 1e-12
 """What a cancellation leaves has few bits, and is tiny beside the other numbers of a run."""
@@ -119,7 +119,7 @@ def estimate(growth: Growth, checks: Checks, tol: Floats, rtol: Floats, noise: F
 
 def is_missed(now: Estimate, past: History) -> bool:
     """Whether the checks show an error that the forecast does not, and is not merely low."""
-    bar = np.where(past.stagnant(*_STUCK), _NEAR, _FAR)
+    bar = np.where(past.stagnant(*_PAUSED), _NEAR, _FAR)
     return bool((now.unexplained > bar * now.ahead).any())
 
 

@@ -21,7 +21,7 @@ _CLEARLY = 0.8
 _RESOLVED, _FALLING = 0.1, (2, 0.4)
 """Least squares gains nothing on an interpolant that is within this share of the spread, if
 twice the runs still left only that share of its error."""
-_MOST_ROWS = 1500
+MOST_ROWS = 1500
 """Of a regression, so that it costs about a second at most. Checks come first, then early runs."""
 _JUDGES = 24
 """The checks that a regression is first denied, or a quarter of them if that is more."""
@@ -63,9 +63,9 @@ def or_regression(
     sites, (points, runs) = checks.answered(), growth.table()
     random = growth.site_runs[sites]
     usable = ~np.isnan(growth.values[runs, 0]) & ~np.isin(runs, growth.site_runs[probes])
-    judges = sites[-max(_JUDGES, min(len(sites), _MOST_ROWS) // 4) :]
+    judges = sites[-max(_JUDGES, min(len(sites), MOST_ROWS) // 4) :]
     rank = np.where(np.isin(runs, random), -runs, runs)[usable]
-    rows = np.sort(np.flatnonzero(usable)[np.argsort(rank)[:_MOST_ROWS]])
+    rows = np.sort(np.flatnonzero(usable)[np.argsort(rank)[:MOST_ROWS]])
     held = np.searchsorted(runs[rows], growth.site_runs[judges])
     y = growth.values[runs[rows]]
     fit = least_squares(growth.space.domain, points[rows], y, checks.seed, held)

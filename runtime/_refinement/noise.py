@@ -12,7 +12,7 @@ import numpy as np
 
 from .._bases import Floats
 from .checks import Checks
-from .estimate import Estimate, History
+from .estimate import STUCK, Estimate, History
 from .growth import Growth
 
 _LINES = 12
@@ -26,8 +26,8 @@ _ROUGH_LINES = 4
 """One jump crosses about one line in 30, so this many hardly happens by chance."""
 _LEVELS = 8
 """An output that is flat everywhere with this many values is rounded, and with fewer it jumps."""
-_FIRST_RUNS, _STUCK = 200, (2, 0.7)
-"""Probes are worth their runs after this many, once twice the runs leave that share of an error."""
+_FIRST_RUNS = 200
+"""Before this, the probes would cost too large a share of the runs."""
 
 
 class Noise:
@@ -52,7 +52,7 @@ class Noise:
     def listen(self, now: Estimate, room: int) -> bool:
         """Ask for the probes or read them. Whether more outputs turn out to be noisy."""
         growth = self._growth
-        stuck = now.failing & self._past.stagnant(*_STUCK) & (self.sizes == 0)
+        stuck = now.failing & self._past.stagnant(*STUCK) & (self.sizes == 0)
         if growth.asked < _FIRST_RUNS or not stuck.any():
             return False
         if self.first is None:

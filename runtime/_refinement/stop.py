@@ -65,7 +65,7 @@ def hopeless(now: Estimate, past: History, options: Options) -> str:
         return f"noise: the model scatters by about {now.noise[failing].max():.1e}"
     allowed = (now.target[steering] / now.unit[steering]).max(initial=0)
     if now.capped > max(allowed, _CAPPED * now.ahead) and not is_missed(now, past):
-        return _at_cap(options)
+        return at_cap(options)
     if _is_rounded(now) and past.stagnant(*_AT_ROUNDING)[failing].all():
         return _ROUNDED
     late = options.stop_on_noise and past.rows[-1, 0] >= _STALLED_RUNS
@@ -78,14 +78,14 @@ def exhausted(now: Estimate, options: Options, cramped: bool) -> str:
     """Why no run could be added. `cramped` says that the budget has no room for an element."""
     if cramped or not now.failing.any():
         return f"budget: max_runs={options.budget} ran out"
-    return _ROUNDED if _is_rounded(now) else _at_cap(options)
+    return _ROUNDED if _is_rounded(now) else at_cap(options)
 
 
 def _is_rounded(now: Estimate) -> bool:
     return bool((now.error <= now.rounding)[now.failing].all())
 
 
-def _at_cap(options: Options) -> str:
+def at_cap(options: Options) -> str:
     return (
         f"level cap: the error is finer than max_level={options.max_level} or the highest degree "
         "allows, as at a singularity or a jump"

@@ -7,7 +7,7 @@ the other way round.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,13 +21,15 @@ _SUSPECT, _PLAIN, _SURE = 4, 8, 16
 """The degrees at which slow decay shows, a plain kink does, and any other differs from a peak."""
 _SLOW = 0.1
 """Surpluses decay slowly if the second half of a pole leaves this share of them."""
+_SETTLED = 1e-9
+"""A pole that has fallen to this share is smooth, or else shows only rounding."""
 _EARLY, _LOCAL = 1e-3, 0.07
 """The local error over the polynomial's that calls for wavelets: at any degree, and once sure."""
 _EXACT = 1e-6
 """A local line this much better than the polynomial means that the model is piecewise linear."""
 _SPARE, _RUNS_PER_INPUT = 0.5, 40
 """A change starts again, so it needs room for this share of the runs so far, and for that many."""
-INTERIOR = "1/5,2/5,3/5,4/5"
+_INTERIOR = "1/3,2/3"
 """The points for an input with a tail, so that no run is at the cut."""
 
 
@@ -39,29 +41,12 @@ class Pole(NamedTuple):
 
 
 def switch_bases(growth: Growth, free: Sequence[bool], unit: Floats, room: int) -> bool:
-    """Change the bases of the `free` inputs that need it, and say whether any did.
-
-    Otherwise, lengthen the poles that decay slowly, so that the next rounds can tell.
-    """
-    space, bases, longer = growth.space, list(growth.space.bases), []
-    if room < max(_SPARE * growth.runs, _RUNS_PER_INPUT * space.d):
-        return False
-    for m in np.flatnonzero(space.chains & free & (growth.index.levels >= _SUSPECT)).tolist():
-        axis, pole = space.axes[m], _roughest(growth, m, unit)
-        n, sizes = len(pole.surpluses), np.abs(pole.surpluses)
-        if not sizes.any() or axis.complete or sizes[-2:].max() < 1e-9 * sizes.max():
-            continue
-        if n >= _PLAIN and (better := _wavelets_for(axis, pole.surpluses)):
-            bases[m] = better
-        elif (
-            n < _SURE
-            and sizes[-2:].max() > _SLOW * sizes[n // 2 - 2 : n // 2].max()
-            and (n < _PLAIN or sizes[-3:].max() > _SLOW * 2 * sizes[n // 2 - 2 : n // 2].max())
-        ):
-            longer.append((pole.end, m, min(_SUSPECT, growth.caps[m] + 1 - n)))
+    """Change the bases of the `free` inputs that need it, and say whether any did."""
+    space, bases = growth.space, list(growth.space.bases)
+    for m, pole in _suspects(growth, free, unit, room, _PLAIN):
+        spent = growth.index.levels[m] >= space.axes[m].cap
+        bases[m] = _wavelets_for(space.axes[m], pole.surpluses, spent) or bases[m]
     if bases == list(space.bases):
-        for element, m, steps in longer:
-            _lengthen(growth, element, m, steps, room)
         return False
     new = Space(space.domain, bases, space.records())
     prefix, direction, node, _ = growth.tree.keys()
@@ -75,19 +60,35 @@ def switch_bases(growth: Growth, free: Sequence[bool], unit: Floats, room: int) 
     return True
 
 
-def _lengthen(growth: Growth, element: int, m: int, steps: int, room: int) -> None:
-    tree = growth.tree
-    for _ in range(steps):
-        before, child = tree.count, np.array([[element, m, 0]], np.int32)
-        tree.add_children(
-            child,
-            np.full(1, 2.0 * _SURE),
-            tree.size + 1,
-            tree.size + room // (_SURE * growth.space.d) + 1,
-        )
-        if tree.count == before:
-            return
-        element = tree.count - 1
+def lengthen_poles(growth: Growth, free: Sequence[bool], unit: Floats, room: int) -> None:
+    """Add to the poles that decay slowly, so that the next rounds can tell why."""
+    tree, most = growth.tree, room // (_SURE * growth.space.d) + 1
+    for m, (surpluses, end) in _suspects(growth, free, unit, room, _SUSPECT):
+        n, sizes = len(surpluses), np.abs(surpluses)
+        slow = _SLOW * sizes[n // 2 - 2 : n // 2].max()
+        if n >= _SURE or sizes[-2:].max() <= slow or (n >= _PLAIN and sizes[-3:].max() <= 2 * slow):
+            continue
+        for _ in range(min(_SUSPECT, growth.caps[m] + 1 - n)):
+            before, child = tree.count, np.array([[end, m, 0]], np.int32)
+            tree.add_children(child, np.full(1, 2.0 * _SURE), tree.size + 1, tree.size + most)
+            if tree.count == before:
+                break
+            end = tree.count - 1
+
+
+def _suspects(
+    growth: Growth, free: Sequence[bool], unit: Floats, room: int, degree: int
+) -> Iterator[tuple[int, Pole]]:
+    """Each input that could change, with its roughest pole, if that has reached this degree."""
+    space, levels = growth.space, growth.index.levels
+    if room < max(_SPARE * growth.runs, _RUNS_PER_INPUT * space.d):
+        return
+    for m in np.flatnonzero(space.chains & free & (space.complete == 0)).tolist():
+        if levels[m] >= max(degree - 1, _SUSPECT):
+            pole = _roughest(growth, m, unit)
+            sizes = np.abs(pole.surpluses)
+            if len(sizes) >= degree and sizes[-2:].max() > _SETTLED * sizes.max():
+                yield m, pole
 
 
 def _roughest(growth: Growth, m: int, unit: Floats) -> Pole:
@@ -109,8 +110,11 @@ def _roughest(growth: Growth, m: int, unit: Floats) -> Pole:
     return best
 
 
-def _wavelets_for(axis: Axis, surpluses: Floats) -> Basis | None:
-    """The wavelets of the lowest degree that predict a pole's runs far better than it does."""
+def _wavelets_for(axis: Axis, surpluses: Floats, spent: bool) -> Basis | None:
+    """The wavelets of the lowest degree that predict a pole's runs far better than it does.
+
+    An input that has `spent` its degrees gets some in any case.
+    """
     newton, n, sizes = axis.hierarchy, len(surpluses), np.abs(surpluses)
     assert isinstance(newton, Newton)
     # The polynomial is judged at its best: a run far in a tail can set it back for a while.
@@ -121,10 +125,10 @@ def _wavelets_for(axis: Axis, surpluses: Floats) -> Basis | None:
     values = newton.at(t)[:, 1 : n + 1] @ surpluses
     bar = best * (_LOCAL if n >= _SURE and best > _LOCAL * halfway else _EARLY)
     linear, cubic, quintic = (_local_error(t, values, width) for width in (3, 5, 7))
-    if min(linear, cubic, quintic) >= bar and n <= axis.cap:
+    if min(linear, cubic, quintic) >= bar and not spent:
         return None
     if isinstance(axis.input, Random) and axis.input.tails.any():
-        return basis(points=INTERIOR)
+        return basis(points=_INTERIOR)
     return basis(1 if linear < _EXACT * best else 2 if cubic < best else 4, continuous=True)
 
 
