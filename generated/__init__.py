@@ -13,7 +13,6 @@ BUNDLED: dict[str, tuple[str, int, bool]] = {
     "lagrange_p3": ("0+,1/3,2/3,1-", 0, False),
     "hermite_p1_m1": ("0+,1-", 1, False),
     "lagrange_p1_b378141a": ("1/3,2/3", 0, False),
-    "lagrange_p3_67aae9ba": ("1/5,2/5,3/5,4/5", 0, False),
     "lagrange_p1_continuous": ("0+,1-", 0, True),
     "lagrange_p2_continuous": ("0+,1/2-,1-", 0, True),
     "lagrange_p4_continuous": ("0+,1/4-,1/2-,3/4-,1-", 0, True),

@@ -62,7 +62,7 @@ class Auto:
             "past": self._past.rows,
             "spoiled": hunt.spoiled,
             "probed": list(hunt.probed.items()),
-            "lines": noise.first,
+            "lines": noise.starts,
             "noise": noise.sizes,
         }
 
@@ -71,7 +71,7 @@ class Auto:
         hunt, noise = self._choose.hunt, self._noise
         self._past.rows = memory.get("past", self._past.rows)
         hunt.spoiled, hunt.probed = memory.get("spoiled", 0), dict(memory.get("probed", ()))
-        noise.first, noise.sizes = memory.get("lines"), memory.get("noise", noise.sizes)
+        noise.starts, noise.sizes = memory.get("lines", []), memory.get("noise", noise.sizes)
 
     def _estimate(self, tol: Floats, rtol: Floats) -> Estimate:
         growth = self._growth

@@ -23,7 +23,7 @@ _ROUNDINGS = 100
 _OVERRULED = 10
 """A polynomial's error is global, so it cannot be this many times what the checks show."""
 _NEAR, _FAR = 5, 50
-"""Checks this many times above the forecast show what it cannot see: after a pause, and in any case."""
+"""Checks this many times the forecast show what it cannot see: after a pause, and in any case."""
 STUCK, _PAUSED, _LAGGING = (2, 0.7), (1.3, 0.85), (1.5, 0.85)
 """The growth of the runs, and the share of the error that it leaves. Even a kink does better."""
 _RESIDUE_BITS, _RESIDUE_SIZE = 8, 1e-12

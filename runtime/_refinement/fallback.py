@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._bases import INTEGRAL, Floats
 from .._grids import Index
@@ -21,8 +22,8 @@ _CLEARLY = 0.8
 _RESOLVED, _FALLING = 0.1, (2, 0.4)
 """Least squares gains nothing on an interpolant that is within this share of the spread, if
 twice the runs still left only that share of its error."""
-MOST_ROWS = 1500
-"""Of a regression, so that it costs about a second at most. Checks come first, then early runs."""
+MOST_ROWS = 1400
+"""Of a regression, so that it costs a few seconds at most. Checks come first, then early runs."""
 _JUDGES = 24
 """The checks that a regression is first denied, or a quarter of them if that is more."""
 
@@ -57,7 +58,7 @@ def doubtful(now: Estimate, past: History) -> bool:
 
 
 def or_regression(
-    given: Result, growth: Growth, checks: Checks, now: Estimate, probes: slice
+    given: Result, growth: Growth, checks: Checks, now: Estimate, probes: NDArray[np.int64]
 ) -> Result:
     """A regression on the runs but the probes, if checks that it has not seen prefer it."""
     sites, (points, runs) = checks.answered(), growth.table()

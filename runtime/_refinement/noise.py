@@ -1,7 +1,8 @@
-"""Tell noise from structure that more runs would resolve.
+"""Tell noise from structure that more runs would resolve, by probing along a few lines.
 
-Noise is rough nearly everywhere, at a scale far finer than the grid's. A kink or a jump is rough
-in few places, and a fast wave is smooth from close up, with a curvature that explains it.
+Scatter is rough nearly everywhere, at a scale far finer than the grid's. A kink or a jump is rough
+in few places, and a fast wave is smooth from close up, with a curvature that explains it. The error
+of an adaptive solver lies between: many small jumps, which show once the lines are made longer.
 """
 
 from __future__ import annotations
@@ -9,88 +10,112 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._bases import Floats
-from .checks import Checks
+from .checks import Checks, rms
 from .estimate import STUCK, Estimate, History
 from .growth import Growth
 
-_LINES = 12
-_STEP, _CLOSE = 2.0**-8 * math.sqrt(0.8), 2.0**-5
-"""The step along a line, which keeps no time with the grid, and its share for a close look."""
-_OFFSETS = _STEP * np.r_[0:7, _CLOSE, 2 * _CLOSE]
-_PROBES = _LINES * len(_OFFSETS)
+_LINES, _ORDER = 12, 6
+"""Roughness is the difference of this order along a line, which a smooth model leaves tiny."""
+_STEP, _CLOSE, _FAR = 2.0**-8 * math.sqrt(0.8), 2.0**-5, 8
+"""The step, which keeps no time with the grid, and its factors for a close look and a long one."""
+_OFFSETS = np.r_[: _ORDER + 1, _CLOSE, 2 * _CLOSE], _FAR * np.arange(1, _ORDER + 1)
+"""In steps, of the first probes and of those that lengthen the same lines."""
+_FIRST_RUNS = 200, 700
+"""Before this, each set of probes would cost too large a share of the runs."""
+_LONG_STUCK, _SMALL = (4, 0.7), 0.03
+"""Jumps count as noise once so many times the runs leave that share of the error, and only if the
+error is within this share of the spread."""
 _AMPLIFIED = 50
 """Interpolation amplifies noise, but by less than this."""
-_ROUGH_LINES = 4
-"""One jump crosses about one line in 30, so this many hardly happens by chance."""
+_ROUGH_LINES = 4, 3
+"""One jump crosses about one short line in 30, and one long line in 8."""
 _LEVELS = 8
 """An output that is flat everywhere with this many values is rounded, and with fewer it jumps."""
-_FIRST_RUNS = 200
-"""Before this, the probes would cost too large a share of the runs."""
 
 
 class Noise:
-    """Probes a model along short lines, once its error is stuck."""
+    """Probes a model once its error is stuck."""
 
     def __init__(self, growth: Growth, checks: Checks, past: History) -> None:
         self._growth, self._checks, self._past = growth, checks, past
-        self.first: int | None = None
-        """The first site of the probes, once they are asked for."""
+        self.starts: list[int] = []
+        """The first site of each set of probes that was asked for."""
         self.sizes: Floats = np.zeros(1)
         """Of each output's noise, where that is what its error is stuck on. Otherwise 0."""
 
     @property
-    def sites(self) -> slice:
-        return slice(0) if self.first is None else slice(self.first, self.first + _PROBES)
+    def sites(self) -> NDArray[np.int64]:
+        """[line, offset]."""
+        sets = zip(self.starts, map(len, _OFFSETS), strict=False)
+        blocks = [start + np.arange(_LINES * n).reshape(_LINES, n) for start, n in sets]
+        return np.hstack([np.empty((_LINES, 0), np.int64), *blocks])
 
     def forget(self, sites: int) -> None:
         """Drop the probes from this site on."""
-        if self.first is not None and self.first >= sites:
-            self.first = None
+        self.starts = [start for start in self.starts if start < sites]
 
     def listen(self, now: Estimate, room: int) -> bool:
-        """Ask for the probes or read them. Whether more outputs turn out to be noisy."""
-        growth = self._growth
+        """Read the probes, or ask for more. Whether more outputs turn out to be noisy."""
         stuck = now.failing & self._past.stagnant(*STUCK) & (self.sizes == 0)
-        if growth.asked < _FIRST_RUNS or not stuck.any():
+        if not stuck.any():
             return False
-        if self.first is None:
-            if room >= 2 * _PROBES:
-                self.first = growth.add_sites(_probes(self._checks.uniform(2**40, 2 * _LINES)))
-            return False
-        values = self._checks.values()
-        sizes = scatter(values[self.sites], values[~np.isnan(values[:, 0])], now.error)
-        if self.sizes.any():  # A solver that scatters one output does so to the others.
-            sizes = np.where(sizes > 0, sizes, np.minimum(now.error, self.sizes.max()))
-        self.sizes = np.where(stuck, sizes, self.sizes)
-        return bool(sizes[stuck].any())
+        faint = self._past.stagnant(*_LONG_STUCK) & (now.measured < _SMALL * now.spread)
+        if self.starts:
+            values = self._checks.values()
+            lines = values[self.sites]
+            lines = lines[~np.isnan(lines).any(axis=(1, 2))]
+            sizes = np.where(faint, _jumps(lines, now.measured), 0)
+            sizes = np.maximum(sizes, _scatter(lines, values[~np.isnan(values[:, 0])], now.error))
+            if self.sizes.any():  # A solver that scatters one output does so to the others.
+                sizes = np.where(sizes > 0, sizes, np.minimum(now.error, self.sizes.max()))
+            self.sizes = np.where(stuck, sizes, self.sizes)
+            if sizes[stuck].any():
+                return True
+        stage = len(self.starts)
+        if stage == 0 or (stage == 1 and faint[stuck].any()):
+            self._probe(stage, room)
+        return False
+
+    def _probe(self, stage: int, room: int) -> None:
+        offsets = _STEP * _OFFSETS[stage][:, None]
+        if self._growth.asked >= _FIRST_RUNS[stage] and room >= 2 * _LINES * len(offsets):
+            start, towards = np.split(self._checks.uniform(2**40, 2 * _LINES), 2)
+            towards = (2 * towards - 1) / np.abs(2 * towards - 1).max(axis=1, keepdims=True)
+            whole = _STEP * _FAR * _ORDER * towards
+            start = 0.02 + np.maximum(-whole, 0) + (0.96 - np.abs(whole)) * start
+            points = start[:, None] + offsets * towards[:, None]
+            self.starts.append(self._growth.add_sites(points.reshape(-1, start.shape[1])))
 
 
-def _probes(random: Floats) -> Floats:
-    """Short lines in the unit cube, from two rows of random numbers each."""
-    start, towards = 0.03 + 0.94 * random[:_LINES], 2 * random[_LINES:] - 1
-    towards /= np.abs(towards).max(axis=1, keepdims=True)
-    lines: Floats = start[:, None] + _OFFSETS[:, None] * towards[:, None]
-    return lines.reshape(_PROBES, -1)
+def _roughness(lines: Floats) -> Floats:
+    """Of [line, point, output] at even steps: about the standard deviation of any scatter."""
+    differences = np.diff(lines - lines[:, :1], _ORDER, axis=1)[:, 0]
+    size: Floats = np.abs(differences) / math.sqrt(math.comb(2 * _ORDER, _ORDER))
+    return size
 
 
-def scatter(probed: Floats, values: Floats, error: Floats) -> Floats:
-    """The standard deviation of each output's noise if that can explain its error, or else 0.
-
-    `probed` holds the results at the probes, and `values` those of other runs.
-    """
-    lines = probed.reshape(_LINES, len(_OFFSETS), -1)
-    lines = lines[~np.isnan(lines).any(axis=(1, 2))]
-    lines = lines - lines[:, :1]
-    rough = np.abs(np.diff(lines[:, :7], 6, axis=1)[:, 0]) / math.sqrt(math.comb(12, 6))
-    bend = np.abs(lines[:, 8] - 2 * lines[:, 7])
+def _scatter(lines: Floats, values: Floats, error: Floats) -> Floats:
+    """The size of each output's scatter or rounding if that can explain its error, or else 0."""
+    rough, close = _roughness(lines[:, : _ORDER + 1]), lines[:, _ORDER + 1 :] - lines[:, :1]
+    bend = np.abs(close[:, 1] - 2 * close[:, 0])
     wave = (bend < rough / 10) & (rough < bend / _CLOSE**2)
-    noisy = ((rough > error / _AMPLIFIED) & ~wave).sum(axis=0) >= _ROUGH_LINES
-    size = np.where(noisy, np.hypot.reduce(rough, initial=0) / math.sqrt(max(len(lines), 1)), 0.0)
-    for k in np.flatnonzero((lines[:, 8] == 0).sum(axis=0) >= _LINES - 2):
+    noisy = ((rough > error / _AMPLIFIED) & ~wave).sum(axis=0) >= _ROUGH_LINES[0]
+    size = np.where(noisy, rms(rough), 0.0)
+    for k in np.flatnonzero((close[:, 1] == 0).sum(axis=0) >= max(len(lines) - 2, _LINES // 2)):
         steps = np.diff(np.unique(values[:, k]))
         if len(steps) >= _LEVELS and (step := np.median(steps)) > error[k] / _AMPLIFIED:
             # A plateau beside a slope has as many values as runs, but a staircase repeats them.
             size[k] = step / math.sqrt(12) if (steps < step / 2).sum() < len(steps) / 8 else size[k]
     return size
+
+
+def _jumps(lines: Floats, error: Floats) -> Floats:
+    """The same for jumps: the roughness of long lines, where a wave would show on the short."""
+    if lines.shape[1] == len(_OFFSETS[0]) or not len(lines):
+        return np.zeros_like(error)
+    short, long = (_roughness(lines[:, at]) for at in (np.r_[: _ORDER + 1], np.r_[0, -_ORDER:0]))
+    jumps = (long > error / _AMPLIFIED) & (long > 10 * _FAR**_ORDER * np.median(short, axis=0))
+    return np.where(jumps.sum(axis=0) >= _ROUGH_LINES[1], rms(long), 0.0)
