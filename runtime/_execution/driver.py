@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from .._studies import (
     FAILED,
     NEW,
+    SKIP_HINT,
     Batch,
     Ints,
     Ledger,
@@ -22,12 +23,11 @@ from .._studies import (
     failure_error,
     where,
 )
-from .model import Model
+from .model import ONE_POINT_HINT, Model
 from .progress import Progress
-from .runner import LOST, PICKLE_HINT, Runner, is_about_pickling
+from .runner import LOST, PATIENCE, PICKLE_HINT, Runner, is_about_pickling
 
 SHOWN_LOST = 16
-SKIP_HINT = "To go on around failed runs, use on_failure='skip' (nestgrid set --on-failure skip)."
 
 
 def run_study(
@@ -51,7 +51,7 @@ def run_study(
         vectorized=vectorized,
         timeout=timeout,
     )
-    runner = Runner(model, rounds.ledger, domain.d, executor, retries)
+    runner = Runner(model, rounds.ledger, domain.d, executor, retries, patient=rounds.skip)
     if study.done:  # Before any write, so that a finished store may be read-only.
         return
     try:
@@ -89,11 +89,33 @@ def _run_round(study: Study, rounds: Rounds, runner: Runner, bar: Progress) -> b
         others = f" and {len(fault.rows) - 1} more points" if len(fault.rows) > 1 else ""
         message = f"at {place}{others}, the model {fault.cause}\n{resume}"
         raise ModelError(message, study.failures(), study) from fault.error
-    if runner.advice or (runner.failed and study.failures()):  # Others may have told values.
-        adaptive = rounds.plan.total is None
-        advice = f"{runner.advice or SKIP_HINT * adaptive} {resume}"
+    # Others may have told values for the runs that failed here.
+    if runner.too_long or (runner.failed and study.failures()):
+        advice = f"{_advise(runner, rounds)} {resume}"
+        raise failure_error(study, rounds.plan.domain, advice) from runner.error
+    # A region that fails is soon avoided. Whole rounds that fail, checks and all, are no region.
+    if rounds.skip and runner.streak >= max(PATIENCE, len(rows), rounds.completed / 2):
+        advice = (
+            f"Stopped after {runner.streak} failures in a row. If the model itself was out of "
+            f"order, on_failure='raise' tries the skipped runs again. {resume}"
+        )
         raise failure_error(study, rounds.plan.domain, advice) from runner.error
     return True
+
+
+def _advise(runner: Runner, rounds: Rounds) -> str:
+    model, sentences = runner.model, []
+    if not runner.succeeded and (runner.too_long or rounds.ledger.shape is None):
+        sentences.append("Stopped early, because no run succeeded.")
+        if model.vectorized and not model.symbolic and runner.error is not None:
+            sentences.append(ONE_POINT_HINT)
+    elif runner.too_long:
+        sentences.append(f"Stopped after {PATIENCE} failures in a row.")
+    if rounds.skip:
+        sentences.append("Skipping needs one result from the first round; narrow the domain.")
+    elif rounds.plan.total is None:
+        sentences.append(SKIP_HINT)
+    return " ".join(sentences)
 
 
 def _in_order(ledger: Ledger, batch: Batch, rows: Ints, states: NDArray[np.int8]) -> list[Ints]:

@@ -53,7 +53,9 @@ def fit(
         The RMS error to reach: absolute, and relative to each output's standard deviation. With
         both, the looser one counts. With neither, ``rtol`` is 1e-3. A mapping goes by output name.
     basis : Basis, sequence or mapping, optional
-        From `basis` or `leja`, for all inputs or for each. The others' are chosen from the runs.
+        From `basis` or `leja`: one for all inputs, or one per input, in order or by name. An input
+        without one starts with polynomials, and changes to wavelets if the runs show a kink or a
+        jump. By default a store keeps the basis that it was made with.
     derivative : callable, optional
         ``derivative(x, order)`` with a tuple of d orders. Only a Hermite basis calls it. For an
         expression it is derived.
@@ -64,16 +66,18 @@ def fit(
     max_level : int
         The deepest level in any direction.
     max_runs : int, optional
-        The budget, checks included. By default 1,000,000, or 100,000 if no tolerance is given.
+        The budget, with checks and skipped runs. By default 1,000,000, or 100,000 if no tolerance
+        is given.
     seed : int
         Chooses the points off the grid at which the surrogate is checked.
     checks : int, optional
         The least number of those checks before the fit counts as converged. By default 64, or a
         quarter of a small budget.
     on_failure : {"raise", "skip"}
-        Whether a run that still fails after its retries ends the fit, or is left out.
+        Whether a run that still fails after its retries ends the fit, or is left out. The report
+        counts those left out and says about what share of the domain fails.
     stop_on_noise : bool
-        If False, the fit goes on where the model looks noisy.
+        Whether to stop once the model's own scatter keeps the error above the tolerance.
     vectorized : bool
         If False, `model` and `derivative` take one point of shape (d,).
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
@@ -96,7 +100,8 @@ def fit(
     Raises
     ------
     ModelError
-        If a run still fails after its retries. The error carries the finished runs.
+        If a run still fails after its retries; with ``on_failure="skip"``, only if the model seems
+        to fail everywhere. The error carries the finished runs.
 
     Warns
     -----
@@ -153,13 +158,18 @@ def interpolate(
     Parameters
     ----------
     model, derivative, vectorized, executor, store, retries, timeout, progress
-        As for `fit`. A store serves every grid and fit with the same domain and basis.
+        As for `fit`. Grids and fits with the same domain and basis share a store's runs.
     grid : Grid
-        The model is run once for each of its rows.
+        The model is run once for each of its rows. It holds each input's basis.
 
     Returns
     -------
     Surrogate
+
+    Raises
+    ------
+    ModelError
+        If a run still fails after its retries. A given grid needs every value.
 
     Examples
     --------

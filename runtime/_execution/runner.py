@@ -15,7 +15,7 @@ import numpy as np
 from .._bases import whole
 from .._studies import Batch, Ints, Ledger, MemoryLedger, in_order, notify, split_finite
 from .commits import Commits
-from .model import ONE_POINT_HINT, Fault, Model, Outcome
+from .model import Fault, Model, Outcome
 from .workers import Pace, Workers
 
 # A model is taken to be broken after this many failures in a row: before any success, and after.
@@ -33,14 +33,16 @@ PICKLE_HINT = (
 class Runner:
     """Runs rounds of one study.
 
-    After a round, `halt` is the fault that ended it early, if one did, `advice` says why it was
-    given up otherwise, `failed` whether any run failed for good, and `error` is the exception
-    behind the first such run. `stopped` is why the executor gave up, if it did, and `lost` holds
-    the rows that it had then.
+    After a round, `halt` is the fault that ended it early, if one did. `streak` counts the calls
+    that failed for good since the last success, and ends a round once it is `too_long`. A `patient`
+    runner counts rows and goes on. `error` is the exception behind the first run that `failed`.
+    `stopped` is why the executor gave up, if it did, and `lost` holds the rows that it had then.
     """
 
-    def __init__(self, model: Model, ledger: Ledger, d: int, executor: Any, retries: int) -> None:
-        self._model, self._ledger = model, ledger
+    def __init__(
+        self, model: Model, ledger: Ledger, d: int, executor: Any, retries: int, *, patient: bool
+    ) -> None:
+        self.model, self._ledger, self._patient = model, ledger, patient
         self._commits = Commits(ledger)
         self._retries = whole("retries", retries, 0, 10**6)
         self._workers = Workers(executor)
@@ -51,18 +53,17 @@ class Runner:
             largest = 1  # A slow run is committed before the next one starts.
         seconds = self._workers.task_seconds(vectorized=model.vectorized)
         self._pace = Pace(smallest, largest, seconds, vectorized=model.vectorized)
-        self._succeeded = self._retried = False
-        self._streak = 0
+        self.succeeded = self._retried = False
+        self.streak = 0
         self.halt: Fault | None = None
-        self.advice = ""
-        self.failed = False
+        self.failed = self.too_long = False
         self.error: BaseException | None = None
         self.stopped: BaseException | None = None
         self.lost: list[int] = []
 
     @property
     def _given_up(self) -> bool:
-        return bool(self.halt or self.advice or self.stopped)
+        return bool(self.halt or self.too_long or self.stopped)
 
     def run(self, batch: Batch, rows: Ints, progress: Callable[[int], None]) -> None:
         """Run `rows` of `batch` in that order, until each is DONE or FAILED or we give up."""
@@ -104,9 +105,9 @@ class Runner:
                 rows = rows[:size]
             self._waiting -= len(rows)
             points = self._batch.points.take(rows, axis=0)
-            orders = self._batch.orders.take(rows, axis=0) if self._model.hermite else None
+            orders = self._batch.orders.take(rows, axis=0) if self.model.hermite else None
             try:
-                future = self._workers.submit(self._model, points, orders)
+                future = self._workers.submit(self.model, points, orders)
             except Exception as error:
                 self.stopped = self.stopped or error
                 return
@@ -149,11 +150,16 @@ class Runner:
                 continue
             values, named = in_order(values, named, self._ledger.named)
             if mismatch := self._ledger.mismatch(values, named, "other runs"):
-                cause = f"returned outputs of {mismatch}"
-                faults.append(Fault(done, cause))
+                fault = Fault(done, f"returned outputs of {mismatch}")
+                # A run that breaks off may lack outputs, but only another model has new ones.
+                if set(named or ()) - set(self._ledger.named or ()):
+                    fault.cause += ". Return the same outputs, or name another store"
+                    self.halt = self.halt or fault
+                else:
+                    faults.append(fault)
                 continue
             self._commits.add(self._batch.ids[done], values, named, outcome.seconds)
-            self._succeeded, self._streak = True, 0
+            self.succeeded, self.streak = True, 0
             self._progress(len(done))
         return faults
 
@@ -167,23 +173,23 @@ class Runner:
         self.failed = True
         if self.error is None:
             self.error = fault.error
-        self._streak += 1
-        if self._succeeded:
-            if self._streak >= PATIENCE:
-                self.advice = f"Stopped after {PATIENCE} failures in a row."
-        elif self._streak >= PATIENCE_AT_FIRST:
-            self.advice = "Stopped early, because no run succeeded."
-            if self._model.vectorized and not self._model.symbolic and self.error is not None:
-                self.advice += f" {ONE_POINT_HINT}"
-        elif self._waiting > 1:
-            # Neighbouring rows tend to fail together, so the next try is far from this one.
+        self.streak += len(fault.rows) if self._patient else 1
+        patience = PATIENCE if self.succeeded else PATIENCE_AT_FIRST
+        if self.streak >= patience and not self._patient:
+            self.too_long = True
+        elif self._ledger.shape is None or not (self.succeeded or self._patient):
+            self._jump()
+
+    def _jump(self) -> None:
+        """Neighbouring rows tend to fail together, so the next try is far from the last."""
+        if self._waiting > 1:
             rest = np.roll(np.concatenate(self._queue), int(0.38 * self._waiting))
             self._queue = deque([rest[:1], rest[1:]])
 
     def _again(self, pieces: list[Ints], fault: Fault) -> None:
         self._queue.extendleft(reversed(pieces))
         self._waiting += sum(map(len, pieces))
-        if self._succeeded and not self._retried:
+        if self.succeeded and not self._retried:
             self._retried = True
             notify(f"the model {fault.cause.splitlines()[0]}; trying again")
 

@@ -6,13 +6,14 @@ from .ledger import DONE, FAILED, NEW, PENDING, UNKNOWN, Ledger, MemoryLedger
 from .notices import notify
 from .rounds import Rounds, select
 from .store import Store, StorePath, describe_input, open_store
-from .study import ModelError, Study, failure_error, open_rounds, study_of, where
+from .study import SKIP_HINT, ModelError, Study, failure_error, open_rounds, study_of, where
 
 __all__ = [
     "DONE",
     "FAILED",
     "NEW",
     "PENDING",
+    "SKIP_HINT",
     "UNKNOWN",
     "Batch",
     "Failure",

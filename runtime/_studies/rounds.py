@@ -59,7 +59,7 @@ class Rounds:
         *,
         skip: bool = False,
     ) -> None:
-        self._start, self.ledger, self._options, self._skip = start, ledger, options, skip
+        self._start, self.ledger, self._options, self.skip = start, ledger, options, skip
         self._revised: dict[str, Any] | None = None
         """The progress at the last late result, for a ledger that records none."""
         self._load()
@@ -86,7 +86,7 @@ class Rounds:
                 states = ledger.states(self._batch.ids[self._open])
                 self._open, states = self._open[states != DONE], states[states != DONE]
                 # With no result at all, there is nothing to go around failures with.
-                skip = self._skip and bool(self.completed or len(states) < len(self._batch))
+                skip = self.skip and bool(self.completed or len(states) < len(self._batch))
                 waiting = (states != FAILED) | (not skip)
                 if self.plan.done or waiting.any():
                     return self._batch, self._open[waiting], states[waiting]
@@ -153,7 +153,7 @@ class Rounds:
         if (
             not options.continues(theirs)
             or len(ids) > spendable
-            or ((states[: len(ids)] != DONE).any() and not self._skip)
+            or ((states[: len(ids)] != DONE).any() and not self.skip)
         ):
             return
         values = self._values(ids)

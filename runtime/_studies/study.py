@@ -23,6 +23,8 @@ from .telling import tell, tell_failure
 if TYPE_CHECKING:
     from .._surrogates import Surrogate
 
+SKIP_HINT = "To go on around failed runs, use on_failure='skip' (nestgrid set --on-failure skip)."
+
 
 class ModelError(RuntimeError, ValueError):
     """The model raised, timed out, or returned something other than finite real numbers.
@@ -30,7 +32,7 @@ class ModelError(RuntimeError, ValueError):
     Attributes
     ----------
     failures : list of Failure
-        The failed runs that hold the study up.
+        The failed runs that hold the study up or, if none does, those that it has skipped.
     study : Study or None
         Holds every finished run, with or without a store. ``study.run(model)`` continues the fit.
         None once the error has been pickled.
@@ -125,6 +127,7 @@ class Study:
         batch, states = self._rounds.hand_out(NEW, n)
         if len(states) and (states == FAILED).all():
             advice = "Call retry() to hand them out again, or tell() their values."
+            advice += "" if self._rounds.skip else f" {SKIP_HINT}"
             raise failure_error(self, self._rounds.plan.domain, advice)
         self._empty_asks = 0 if len(batch) or not len(states) else self._empty_asks + 1
         if self._empty_asks == 10:  # Likely a loop that waits for what a crashed one took.
@@ -156,7 +159,7 @@ class Study:
         return self._explain(select(batch, rows[states == FAILED]))
 
     def skipped(self) -> list[Failure]:
-        """The failed runs that the study goes on without, under ``on_failure="skip"``."""
+        """The failed runs left out under ``on_failure="skip"``. A value told later is used."""
         blocking = {run.id for run in self.failures()}
         return [run for run in self._explain(self._rounds.used(FAILED)) if run.id not in blocking]
 
@@ -198,7 +201,7 @@ class Study:
     ) -> Surrogate:
         """Run `model` on everything unfinished, pending and failed runs included, to the end.
 
-        The arguments are those of `fit`.
+        Skipped runs stay skipped. The arguments are those of `fit`.
         """
         from .._execution import run_study  # The one call to a lower layer.
 
@@ -243,8 +246,8 @@ def study_of(rounds: Rounds) -> Study:
 
 
 def failure_error(study: Study, domain: Domain, advice: str) -> ModelError:
-    """The error that lists the failed runs of a study."""
-    failures = study.failures()
+    """The error that lists the failed runs of a study; of the skipped ones, the latest first."""
+    failures = study.failures() or study.skipped()[::-1]
     lines = [f"{len(failures)} run{'s' * (len(failures) != 1)} of the model failed:"]
     lines += [f"  at {where(domain, run.point, run.order)}: {run.cause}" for run in failures[:3]]
     lines += ["  ..."] * (len(failures) > 3)

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,9 +14,11 @@ from .batch import Ints, split_finite
 from .ledger import DONE, NEW, UNKNOWN, Ledger
 
 
-def tell(ledger: Ledger, ids: ArrayLike, values: ArrayLike) -> None:
+def tell(ledger: Ledger, ids: ArrayLike, values: Any) -> None:
     """Record the finite rows of `values` as results, and the others as failures."""
     runs = _whole_numbers(ids)
+    if not len(runs) and isinstance(values, Mapping):  # The model's answer to an empty batch.
+        return
     try:
         rows, named = read_results(values, len(runs) if np.ndim(ids) else None)
     except ValueError as error:

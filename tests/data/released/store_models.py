@@ -9,7 +9,7 @@ DOMAINS = {
     "far": {"a": (1e9, 1e9 + 2), "b": (1, 3)},
     "rounded": {"a": stats.beta(1, 0.05), "b": (1, 3)},
     "line": {"a": (0, 2)},
-    "four": {name: (0, 2) for name in "abcd"},
+    "four": dict.fromkeys("abcd", (0, 2)),
 }
 POINTS = {
     "ranges": [[0.9, 2.1], [1.3, 1.8], [0.4, 2.4]],
