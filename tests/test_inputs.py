@@ -35,6 +35,17 @@ CUT = 1e-7
 """What cutting tails at 1e-10 may do to a variance."""
 
 
+class Ramp(stats.rv_continuous):
+    def _pdf(self, x):
+        return 2 * x
+
+    def _cdf(self, x):
+        return x * x
+
+    def _ppf(self, q):
+        return q**0.5
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_kind_has_exact_statistics_in_fits_regressions_and_files(kind, tmp_path):
     if kind.startswith("new") and not hasattr(stats, "Binomial"):
@@ -127,6 +138,13 @@ def test_what_is_no_domain_is_refused(domain, message):
 def test_what_is_no_choice_is_refused(values, weights, message):
     with pytest.raises((TypeError, ValueError), match=message):
         ng.choice(values, weights)
+
+
+def test_a_law_of_ones_own_is_pickled_but_not_saved(tmp_path):
+    s = ng.fit(lambda x: x[:, 0], [Ramp(a=0, b=1)()])
+    assert pickle.loads(pickle.dumps(s)).mean() == pytest.approx(2 / 3)
+    with pytest.raises(ValueError, match="code is not saved"):
+        s.save(tmp_path / "file")
 
 
 def test_a_pickled_domain_keeps_a_laws_settings():

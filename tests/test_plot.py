@@ -155,6 +155,7 @@ def test_convergence(errors, scale):
     ax.figure.savefig(io.BytesIO())
     np.testing.assert_array_equal(ax.lines[0].get_xydata(), history)
     assert ax.get_yscale() == scale
+    assert ax.lines[1].get_xdata().tolist() == [runs for runs, error in history if error == 0]
 
 
 @pytest.mark.parametrize(

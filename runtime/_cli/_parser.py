@@ -208,14 +208,18 @@ class _Tolerance(Action):
     """Gathers the tolerances that are given by name. Of plain ones, the last counts."""
 
     def __call__(
-        self, _: ArgumentParser, into: Namespace, values: Any, *__: Any, **___: Any
+        self,
+        parser: ArgumentParser,
+        namespace: Namespace,
+        values: Any,
+        option_string: str | None = None,
     ) -> None:
-        given = [*([getattr(into, self.dest)] if self.dest in into else []), *values]
+        given = [*([getattr(namespace, self.dest)] if self.dest in namespace else []), *values]
         named = [value for value in given if isinstance(value, dict)]
         if len(named) < len(given) and (named or len(values) > 1):
             raise ArgumentError(self, "give either one number, or NAME=TOL for each output")
         merged = {name: tol for value in named for name, tol in value.items()}
-        setattr(into, self.dest, merged or given[-1])
+        setattr(namespace, self.dest, merged or given[-1])
 
 
 def _add_csv_options(add: Callable[..., Any]) -> None:

@@ -80,11 +80,14 @@ def convergence(s: Surrogate, *, ax: Axes | None = None) -> Axes:
         drawn.append((report.runs, report.error_estimate))
         ax.plot(*drawn[-1], "D", color="C1", label="regression")
     runs, errors = np.array(drawn).T
+    if (errors == 0).any():  # A logarithmic axis has no place for these but its edge.
+        exact, edge = runs[errors == 0], ax.get_xaxis_transform()
+        ax.plot(exact, 0 * exact, "vC0", transform=edge, clip_on=False, label="no error left")
     if tolerant := 0 < report.target < np.inf:
         ax.axhline(
             report.target, color="0.3", linestyle="--", label=f"tolerance {report.target:.2g}"
         )
-    if tolerant or regressed:
+    if len(ax.lines) > 1 or regressed:
         ax.legend()
     ax.set_xscale("log")
     ax.set_xlim(max(runs.min(), 1) / _MARGIN, max(runs.max(), 1) * _MARGIN)
