@@ -90,6 +90,16 @@ INTERFACE = 2
 # (its prefix), and carries a lane per point. A frame holds what the level vectors with a common
 # prefix share.
 
+cdef extern from *:
+    """
+    typedef int32_t ng_ints4 __attribute__((vector_size(32), aligned(4)));
+    #define ng_look_up4(p, at) (*(ng_ints4*)(at) = (ng_ints4){ (p)[(at)[0]], (p)[(at)[1]], (p)[(at)[2]], (p)[(at)[3]], (p)[(at)[4]], (p)[(at)[5]], (p)[(at)[6]], (p)[(at)[7]], })
+    typedef int32_t ng_ints8 __attribute__((vector_size(64), aligned(4)));
+    #define ng_look_up8(p, at) (*(ng_ints8*)(at) = (ng_ints8){ (p)[(at)[0]], (p)[(at)[1]], (p)[(at)[2]], (p)[(at)[3]], (p)[(at)[4]], (p)[(at)[5]], (p)[(at)[6]], (p)[(at)[7]], (p)[(at)[8]], (p)[(at)[9]], (p)[(at)[10]], (p)[(at)[11]], (p)[(at)[12]], (p)[(at)[13]], (p)[(at)[14]], (p)[(at)[15]], })
+    """
+    void look_up4 "ng_look_up4"(const int32_t* p, int32_t* at) nogil
+    void look_up8 "ng_look_up8"(const int32_t* p, int32_t* at) nogil
+
 cdef enum:
     MAX_ACTIVE = 32  # an element with k active directions has 2^k ancestors, so k < 32
 
@@ -101,30 +111,22 @@ cdef struct Step:
     int32_t base, block  # the first coefficient; coefficients per element
     int32_t table  # where its elements' ranks start, or -1 if no element is absent
     int32_t skip  # the step after this one's deeper levels and all their extensions
-    int32_t leaf, uniform  # whether nothing extends it; whether all its functions span their inputs
-
-ctypedef void (*Tabulate)(const double*, int, int, double, double, const double*, double*, double*, int32_t*) noexcept nogil
-
-cdef struct Axis:
-    Tabulate[3] tabulate  # from the direction's own kernel, for each width
-    const double* table
-    double low, high
-    int levels, anchor
-    int64_t row, line
+    int32_t leaf  # whether nothing extends it
 
 cdef struct Walk:
     const Step* steps
     const int32_t* ranks
-    Axis* axes
     const double* c
     int64_t count, d, size, width, rows, lines
     int depth
+    bint single  # whether each level vector is one term, as with polynomials alone
     int64_t[MAX_ACTIVE + 2] room  # where each frame's products start
 
 cdef struct Tables:  # the 1-D functions at the lanes' points
     double* value
     double* slope
-    int32_t* half
+    int32_t* half  # [row], of the cell there; 0 where the functions span the input
+    int32_t* agreed  # [direction], the levels before the first whose half differs between lanes
 
 # 32 at a time, in 4 of width 8.
 cdef struct Frame8:
@@ -137,71 +139,53 @@ cdef struct Frame8:
     vec8* weight  # [terms][4], the products of 1-D values
     vec8* adjoint  # [terms][4], what multiplies each product in the surrogate
     const Step* step
-    int64_t uniform  # whether `rank` and `shift` are all 0
+    int64_t shared  # whether all lanes touch the same coefficients
     int64_t padding  # to a whole number of cache lines
 
 
-cdef inline void tabulate8(const Walk* w, const double* x, int n, Tables tables) noexcept nogil:
-    """The 1-D functions that are not zero at n points. Spare lanes repeat the last point."""
-    cdef double[32] points
-    cdef const Axis* a
-    cdef int m, l
-    for m in range(w.d):
-        a = w.axes + m
-        if a.levels:
-            for l in range(32):
-                points[l] = x[min(l, n - 1) * w.d + m]
-            a.tabulate[0](
-                points, a.levels, a.anchor, a.low, a.high, a.table, tables.value + a.line * 32,
-                tables.slope + a.line * 32 if tables.slope else NULL, tables.half + a.row * 32,
-            )
-
-
-cdef inline bint enter8(const Walk* w, const Step* s, Frame8* f, const int32_t* halves, int64_t* at) noexcept nogil:
+cdef inline bint enter8(const Walk* w, const Step* s, Frame8* f, Tables tables, int64_t* at) noexcept nogil:
     """Find each point's first coefficient in this level vector. False if no point has one.
 
-    An absent element's rank stays negative in all that descends from it, and it reads element 0.
+    If the frame is shared, only at[0] is set. Otherwise an absent element's rank stays negative
+    in all that descends from it, and it reads element 0.
     """
-    cdef int32_t[32] rank, shift
-    cdef int32_t l, first, absent = -1, block = s.block, n = s.functions, jump = n - s.terms
+    cdef int32_t l, rank, shift, block = s.block, n = s.functions, jump = n - s.terms, split = s.halved >> 1
     cdef const int32_t* ranks = w.ranks + s.table
-    cdef const int32_t* half = halves + s.row * 32
-    if s.level == 0:
-        f.alive = f[-1].alive
-    if s.uniform:
-        if not f.uniform:
+    cdef const int32_t* half = tables.half + s.row * 32
+    cdef const int32_t* side = half - split * 32
+    cdef const Frame8* prefix = f - 1
+    cdef const Frame8* parent = f - (s.level == 0)
+    cdef int32_t[32] seat, shifts
+    cdef int32_t absent = -1
+    f.alive, f.shared = parent.alive, prefix.shared & (s.level < tables.agreed[s.direction])
+    if not f.shared:
+        for l in range(32):
+            seat[l] = ((parent.rank[l] << split) + (side[l] & split)) | (parent.rank[l] >> 31)
+            shifts[l] = prefix.shift[l] * n + (-half[l] & jump)
+        if s.table >= 0:
+            for l in range(0, 32, 16):
+                look_up8(ranks, seat + l)  # each table has a -1 before it
             for l in range(32):
-                f.rank[l] = f.shift[l] = 0
-        f.uniform = True
+                absent &= seat[l]
+            if absent < 0:
+                return False
+            for l in range(32):
+                f.present[l] = 1 + (seat[l] >> 31)
+            f.alive = <vec8*>&f.present[0]
+        for l in range(32):
+            rank = (seat[l] & ~(seat[l] >> 31)) * block + shifts[l]
+            f.rank[l], f.shift[l], at[l] = seat[l], shifts[l], rank
+            within(s.base + at[l] - shifts[l], block, w.size)
         return True
-    f.uniform = False
-    if s.level == 0:
-        for l in range(32):
-            rank[l], shift[l] = f[-1].rank[l], f[-1].shift[l] * n
-    elif s.halved:
-        for l in range(32):
-            rank[l], shift[l] = f.rank[l], f[-1].shift[l] * n + (-half[l] & jump)
-    else:
-        for l in range(32):
-            rank[l], shift[l] = f.rank[l], f.shift[l]
-    if s.halved > 1:
-        for l in range(32):
-            rank[l] = (2 * rank[l] + half[l - 32]) | (rank[l] >> 31)
+    rank, shift = (parent.rank[0] << split) + (side[0] & split), prefix.shift[0] * n + (-half[0] & jump)
     if s.table >= 0:
-        for l in range(32):
-            at[l] = rank[l]
-        for l in range(32):
-            rank[l] = ranks[at[l]]  # each table has a -1 before it
-        for l in range(32):
-            absent &= rank[l]
-            f.present[l] = 1 + (rank[l] >> 31)
-        if absent < 0:
+        rank = ranks[rank]
+        if rank < 0:
             return False
-        f.alive = <vec8*>&f.present[0]
     for l in range(32):
-        first = (rank[l] & ~(rank[l] >> 31)) * block + shift[l]
-        f.rank[l], f.shift[l], at[l] = rank[l], shift[l], first
-        within(s.base + at[l] - shift[l], block, w.size)
+        f.rank[l], f.shift[l] = rank, shift
+    at[0] = rank * block + shift
+    within(s.base + at[0] - shift, block, w.size)
     return True
 
 
@@ -210,12 +194,14 @@ cdef inline void extend8(Frame8* f, const vec8* value, int terms, int n) noexcep
     cdef Frame8* prefix = f - 1
     cdef const vec8* given = prefix.weight
     cdef vec8* weight = f.weight
+    cdef const int32_t* before = prefix.offset
+    cdef int32_t* offset = f.offset
     cdef int64_t t, count = prefix.terms
     cdef int k, v
     f.terms = count * terms
     for t in range(count):
         for k in range(terms):
-            f.offset[t*terms + k] = prefix.offset[t] * n + k
+            offset[t*terms + k] = before[t] * n + k
             for v in range(4):
                 weight[(t*terms + k)*4 + v] = given[t*4 + v] * value[k*4 + v]
 
@@ -224,11 +210,10 @@ cdef inline void lay_out8(const Walk* w, Frame8* frames, double* scratch) noexce
     cdef int k, l
     cdef int64_t total = w.room[w.depth + 1]
     for k in range(w.depth + 1):
-        frames[k].uniform = False
         frames[k].weight = <vec8*>(scratch + w.room[k] * 32)
         frames[k].adjoint = <vec8*>(scratch + (total + w.room[k]) * 32)
         frames[k].offset = <int32_t*>(scratch + 2 * total * 32) + w.room[k]
-    frames.terms, frames.offset[0], frames.alive = 1, 0, frames.weight
+    frames.terms, frames.offset[0], frames.alive, frames.shared = 1, 0, frames.weight, True
     for l in range(32):
         scratch[l], frames.rank[l], frames.shift[l] = 1, 0, 0
 
@@ -243,71 +228,53 @@ cdef struct Frame4:
     vec4* weight  # [terms][8], the products of 1-D values
     vec4* adjoint  # [terms][8], what multiplies each product in the surrogate
     const Step* step
-    int64_t uniform  # whether `rank` and `shift` are all 0
+    int64_t shared  # whether all lanes touch the same coefficients
     int64_t padding  # to a whole number of cache lines
 
 
-cdef inline void tabulate4(const Walk* w, const double* x, int n, Tables tables) noexcept nogil:
-    """The 1-D functions that are not zero at n points. Spare lanes repeat the last point."""
-    cdef double[32] points
-    cdef const Axis* a
-    cdef int m, l
-    for m in range(w.d):
-        a = w.axes + m
-        if a.levels:
-            for l in range(32):
-                points[l] = x[min(l, n - 1) * w.d + m]
-            a.tabulate[1](
-                points, a.levels, a.anchor, a.low, a.high, a.table, tables.value + a.line * 32,
-                tables.slope + a.line * 32 if tables.slope else NULL, tables.half + a.row * 32,
-            )
-
-
-cdef inline bint enter4(const Walk* w, const Step* s, Frame4* f, const int32_t* halves, int64_t* at) noexcept nogil:
+cdef inline bint enter4(const Walk* w, const Step* s, Frame4* f, Tables tables, int64_t* at) noexcept nogil:
     """Find each point's first coefficient in this level vector. False if no point has one.
 
-    An absent element's rank stays negative in all that descends from it, and it reads element 0.
+    If the frame is shared, only at[0] is set. Otherwise an absent element's rank stays negative
+    in all that descends from it, and it reads element 0.
     """
-    cdef int32_t[32] rank, shift
-    cdef int32_t l, first, absent = -1, block = s.block, n = s.functions, jump = n - s.terms
+    cdef int32_t l, rank, shift, block = s.block, n = s.functions, jump = n - s.terms, split = s.halved >> 1
     cdef const int32_t* ranks = w.ranks + s.table
-    cdef const int32_t* half = halves + s.row * 32
-    if s.level == 0:
-        f.alive = f[-1].alive
-    if s.uniform:
-        if not f.uniform:
+    cdef const int32_t* half = tables.half + s.row * 32
+    cdef const int32_t* side = half - split * 32
+    cdef const Frame4* prefix = f - 1
+    cdef const Frame4* parent = f - (s.level == 0)
+    cdef int32_t[32] seat, shifts
+    cdef int32_t absent = -1
+    f.alive, f.shared = parent.alive, prefix.shared & (s.level < tables.agreed[s.direction])
+    if not f.shared:
+        for l in range(32):
+            seat[l] = ((parent.rank[l] << split) + (side[l] & split)) | (parent.rank[l] >> 31)
+            shifts[l] = prefix.shift[l] * n + (-half[l] & jump)
+        if s.table >= 0:
+            for l in range(0, 32, 8):
+                look_up4(ranks, seat + l)  # each table has a -1 before it
             for l in range(32):
-                f.rank[l] = f.shift[l] = 0
-        f.uniform = True
+                absent &= seat[l]
+            if absent < 0:
+                return False
+            for l in range(32):
+                f.present[l] = 1 + (seat[l] >> 31)
+            f.alive = <vec4*>&f.present[0]
+        for l in range(32):
+            rank = (seat[l] & ~(seat[l] >> 31)) * block + shifts[l]
+            f.rank[l], f.shift[l], at[l] = seat[l], shifts[l], rank
+            within(s.base + at[l] - shifts[l], block, w.size)
         return True
-    f.uniform = False
-    if s.level == 0:
-        for l in range(32):
-            rank[l], shift[l] = f[-1].rank[l], f[-1].shift[l] * n
-    elif s.halved:
-        for l in range(32):
-            rank[l], shift[l] = f.rank[l], f[-1].shift[l] * n + (-half[l] & jump)
-    else:
-        for l in range(32):
-            rank[l], shift[l] = f.rank[l], f.shift[l]
-    if s.halved > 1:
-        for l in range(32):
-            rank[l] = (2 * rank[l] + half[l - 32]) | (rank[l] >> 31)
+    rank, shift = (parent.rank[0] << split) + (side[0] & split), prefix.shift[0] * n + (-half[0] & jump)
     if s.table >= 0:
-        for l in range(32):
-            at[l] = rank[l]
-        for l in range(32):
-            rank[l] = ranks[at[l]]  # each table has a -1 before it
-        for l in range(32):
-            absent &= rank[l]
-            f.present[l] = 1 + (rank[l] >> 31)
-        if absent < 0:
+        rank = ranks[rank]
+        if rank < 0:
             return False
-        f.alive = <vec4*>&f.present[0]
     for l in range(32):
-        first = (rank[l] & ~(rank[l] >> 31)) * block + shift[l]
-        f.rank[l], f.shift[l], at[l] = rank[l], shift[l], first
-        within(s.base + at[l] - shift[l], block, w.size)
+        f.rank[l], f.shift[l] = rank, shift
+    at[0] = rank * block + shift
+    within(s.base + at[0] - shift, block, w.size)
     return True
 
 
@@ -316,12 +283,14 @@ cdef inline void extend4(Frame4* f, const vec4* value, int terms, int n) noexcep
     cdef Frame4* prefix = f - 1
     cdef const vec4* given = prefix.weight
     cdef vec4* weight = f.weight
+    cdef const int32_t* before = prefix.offset
+    cdef int32_t* offset = f.offset
     cdef int64_t t, count = prefix.terms
     cdef int k, v
     f.terms = count * terms
     for t in range(count):
         for k in range(terms):
-            f.offset[t*terms + k] = prefix.offset[t] * n + k
+            offset[t*terms + k] = before[t] * n + k
             for v in range(8):
                 weight[(t*terms + k)*8 + v] = given[t*8 + v] * value[k*8 + v]
 
@@ -330,11 +299,10 @@ cdef inline void lay_out4(const Walk* w, Frame4* frames, double* scratch) noexce
     cdef int k, l
     cdef int64_t total = w.room[w.depth + 1]
     for k in range(w.depth + 1):
-        frames[k].uniform = False
         frames[k].weight = <vec4*>(scratch + w.room[k] * 32)
         frames[k].adjoint = <vec4*>(scratch + (total + w.room[k]) * 32)
         frames[k].offset = <int32_t*>(scratch + 2 * total * 32) + w.room[k]
-    frames.terms, frames.offset[0], frames.alive = 1, 0, frames.weight
+    frames.terms, frames.offset[0], frames.alive, frames.shared = 1, 0, frames.weight, True
     for l in range(32):
         scratch[l], frames.rank[l], frames.shift[l] = 1, 0, 0
 
@@ -349,71 +317,31 @@ cdef struct Frame1:
     vec1* weight  # [terms][1], the products of 1-D values
     vec1* adjoint  # [terms][1], what multiplies each product in the surrogate
     const Step* step
-    int64_t uniform  # whether `rank` and `shift` are all 0
+    int64_t shared  # whether all lanes touch the same coefficients
     int64_t padding  # to a whole number of cache lines
 
 
-cdef inline void tabulate1(const Walk* w, const double* x, int n, Tables tables) noexcept nogil:
-    """The 1-D functions that are not zero at n points. Spare lanes repeat the last point."""
-    cdef double[1] points
-    cdef const Axis* a
-    cdef int m, l
-    for m in range(w.d):
-        a = w.axes + m
-        if a.levels:
-            for l in range(1):
-                points[l] = x[min(l, n - 1) * w.d + m]
-            a.tabulate[2](
-                points, a.levels, a.anchor, a.low, a.high, a.table, tables.value + a.line * 1,
-                tables.slope + a.line * 1 if tables.slope else NULL, tables.half + a.row * 1,
-            )
-
-
-cdef inline bint enter1(const Walk* w, const Step* s, Frame1* f, const int32_t* halves, int64_t* at) noexcept nogil:
+cdef inline bint enter1(const Walk* w, const Step* s, Frame1* f, Tables tables, int64_t* at) noexcept nogil:
     """Find each point's first coefficient in this level vector. False if no point has one.
 
-    An absent element's rank stays negative in all that descends from it, and it reads element 0.
+    If the frame is shared, only at[0] is set. Otherwise an absent element's rank stays negative
+    in all that descends from it, and it reads element 0.
     """
-    cdef int32_t[1] rank, shift
-    cdef int32_t l, first, absent = -1, block = s.block, n = s.functions, jump = n - s.terms
+    cdef int32_t l, rank, shift, block = s.block, n = s.functions, jump = n - s.terms, split = s.halved >> 1
     cdef const int32_t* ranks = w.ranks + s.table
-    cdef const int32_t* half = halves + s.row * 1
-    if s.level == 0:
-        f.alive = f[-1].alive
-    if s.uniform:
-        if not f.uniform:
-            for l in range(1):
-                f.rank[l] = f.shift[l] = 0
-        f.uniform = True
-        return True
-    f.uniform = False
-    if s.level == 0:
-        for l in range(1):
-            rank[l], shift[l] = f[-1].rank[l], f[-1].shift[l] * n
-    elif s.halved:
-        for l in range(1):
-            rank[l], shift[l] = f.rank[l], f[-1].shift[l] * n + (-half[l] & jump)
-    else:
-        for l in range(1):
-            rank[l], shift[l] = f.rank[l], f.shift[l]
-    if s.halved > 1:
-        for l in range(1):
-            rank[l] = (2 * rank[l] + half[l - 1]) | (rank[l] >> 31)
+    cdef const int32_t* half = tables.half + s.row * 1
+    cdef const int32_t* side = half - split * 1
+    cdef const Frame1* prefix = f - 1
+    cdef const Frame1* parent = f - (s.level == 0)
+    rank, shift = (parent.rank[0] << split) + (side[0] & split), prefix.shift[0] * n + (-half[0] & jump)
     if s.table >= 0:
-        for l in range(1):
-            at[l] = rank[l]
-        for l in range(1):
-            rank[l] = ranks[at[l]]  # each table has a -1 before it
-        for l in range(1):
-            absent &= rank[l]
-            f.present[l] = 1 + (rank[l] >> 31)
-        if absent < 0:
+        rank = ranks[rank]
+        if rank < 0:
             return False
-        f.alive = <vec1*>&f.present[0]
     for l in range(1):
-        first = (rank[l] & ~(rank[l] >> 31)) * block + shift[l]
-        f.rank[l], f.shift[l], at[l] = rank[l], shift[l], first
-        within(s.base + at[l] - shift[l], block, w.size)
+        f.rank[l], f.shift[l] = rank, shift
+    at[0] = rank * block + shift
+    within(s.base + at[0] - shift, block, w.size)
     return True
 
 
@@ -422,12 +350,14 @@ cdef inline void extend1(Frame1* f, const vec1* value, int terms, int n) noexcep
     cdef Frame1* prefix = f - 1
     cdef const vec1* given = prefix.weight
     cdef vec1* weight = f.weight
+    cdef const int32_t* before = prefix.offset
+    cdef int32_t* offset = f.offset
     cdef int64_t t, count = prefix.terms
     cdef int k, v
     f.terms = count * terms
     for t in range(count):
         for k in range(terms):
-            f.offset[t*terms + k] = prefix.offset[t] * n + k
+            offset[t*terms + k] = before[t] * n + k
             for v in range(1):
                 weight[(t*terms + k)*1 + v] = given[t*1 + v] * value[k*1 + v]
 
@@ -436,395 +366,802 @@ cdef inline void lay_out1(const Walk* w, Frame1* frames, double* scratch) noexce
     cdef int k, l
     cdef int64_t total = w.room[w.depth + 1]
     for k in range(w.depth + 1):
-        frames[k].uniform = False
         frames[k].weight = <vec1*>(scratch + w.room[k] * 1)
         frames[k].adjoint = <vec1*>(scratch + (total + w.room[k]) * 1)
         frames[k].offset = <int32_t*>(scratch + 2 * total * 1) + w.room[k]
-    frames.terms, frames.offset[0], frames.alive = 1, 0, frames.weight
+    frames.terms, frames.offset[0], frames.alive, frames.shared = 1, 0, frames.weight, True
     for l in range(1):
         scratch[l], frames.rank[l], frames.shift[l] = 1, 0, 0
 
-cdef inline void add_scalar8(const double* c, const Frame8* f, const vec8* value, const int64_t* at, int terms, int n, bint uniform, vec8* total) noexcept nogil:
-    cdef vec8 line, partial
-    cdef const double* p
-    cdef int64_t t
-    cdef int k, v
-    for v in range(4 if terms else 0):
-        partial = ZERO8
-        for t in range(f[-1].terms):
-            p = c + f[-1].offset[t] * n
-            line = value[v] * p[0] if uniform else value[v] * gather8(p, at + v*8)
-            for k in range(1, terms):
-                line += value[k*4 + v] * p[k] if uniform else value[k*4 + v] * gather8(p + k, at + v*8)
-            partial += f[-1].weight[t*4 + v] * line
-        total[v] += f.alive[v] * partial
+# From the user's coordinates to the 1-D functions of each direction.
+
+from libc.math cimport asinh, fabs, hypot, log
+
+ctypedef void (*Tabulate)(const double*, int, int, double, double, const double*, double*, double*, int32_t*) noexcept nogil
+
+cdef enum Variable:  # what a direction's functions take
+    PLAIN, LOG, ASINH, CHOICE  # x; s log(s (x - a)); asinh((x - a) / s); x, if it is among the choices
+
+VARIABLES = ("x", "log", "asinh", "choice")
+
+cdef struct Axis:
+    Tabulate[3] tabulate  # from the direction's own kernel, for each width
+    const double* table
+    const double* choices  # in rising order
+    double least, most, a, s  # the ends of x, and the variable's parameters
+    double low, high  # the ends of the variable
+    Variable variable
+    int levels, anchor
+    int64_t count, row, line
 
 
-cdef inline void add_vector8(const double* c, int64_t width, const Frame8* f, const int64_t* at, int n, double* out) noexcept nogil:
-    """With several outputs, a vector runs across the outputs of one point."""
-    cdef const double* p
-    cdef double weight
-    cdef int64_t t, j
-    cdef int k, l
-    cdef vec8[4] sum32
-    cdef vec4[1] sum4
-    cdef vec1[1] sum1
+cdef bint to_variable(const Axis* a, double* x, int n) noexcept nogil:
+    """Map n values in place. False if one is not among the choices."""
+    cdef int64_t l, first, count
     for l in range(n):
-        j = 0 if f.rank[l] >= 0 else width
-        while j + 32 <= width:
-            for k in range(4):
-                sum32[k] = (<vec8*>(out + l*width + j))[k]
-            for t in range(f.terms):
-                p, weight = c + (at[l] + f.offset[t]) * width + j, (<double*>f.weight)[t*32 + l]
-                for k in range(4):
-                    sum32[k] += weight * (<vec8*>p)[k]
-            for k in range(4):
-                (<vec8*>(out + l*width + j))[k] = sum32[k]
-            j += 32
-        while j + 4 <= width:
-            for k in range(1):
-                sum4[k] = (<vec4*>(out + l*width + j))[k]
-            for t in range(f.terms):
-                p, weight = c + (at[l] + f.offset[t]) * width + j, (<double*>f.weight)[t*32 + l]
-                for k in range(1):
-                    sum4[k] += weight * (<vec4*>p)[k]
-            for k in range(1):
-                (<vec4*>(out + l*width + j))[k] = sum4[k]
-            j += 4
-        while j + 1 <= width:
-            for k in range(1):
-                sum1[k] = (<vec1*>(out + l*width + j))[k]
-            for t in range(f.terms):
-                p, weight = c + (at[l] + f.offset[t]) * width + j, (<double*>f.weight)[t*32 + l]
-                for k in range(1):
-                    sum1[k] += weight * (<vec1*>p)[k]
-            for k in range(1):
-                (<vec1*>(out + l*width + j))[k] = sum1[k]
-            j += 1
+        if a.variable == CHOICE:
+            first, count = 0, a.count
+            while count > 1:
+                first += (count // 2) * (a.choices[first + count // 2] <= x[l])
+                count -= count // 2
+            if a.choices[first] != x[l]:
+                return False
+        else:
+            x[l] = a.s * log(a.s * (x[l] - a.a)) if a.variable == LOG else asinh((x[l] - a.a) / a.s)
+            x[l] = min(max(x[l], a.low), a.high)
+    return True
 
 
-cdef wide values8(const Walk* w, const double* x, int n, Tables tables, Frame8* frames, double* out) noexcept nogil:
+cdef void chain_rule(const Axis* a, const double* x, int64_t n, int64_t d, double* g) noexcept nogil:
+    """Turn one direction's slopes into slopes in x. A choice cannot move a little, and has none."""
+    cdef int64_t i
+    for i in range(n):
+        if a.variable == CHOICE:
+            g[i*d] = 0
+        else:
+            g[i*d] /= fabs(x[i*d] - a.a) if a.variable == LOG else hypot(x[i*d] - a.a, a.s)
+
+
+cdef wide locate8(const Axis* axes, int64_t d, const double* x, int n, Tables tables, bint* inside) noexcept nogil:
+    """The 1-D functions that are not zero at n points. Spare lanes repeat the last point."""
+    cdef double[32] points
+    cdef const Axis* a
+    cdef const int32_t* half
+    cdef int64_t m, outside = 0
+    cdef int l, level, differ
+    for m in range(d):
+        a = axes + m
+        for l in range(32):
+            points[l] = x[min(l, n - 1) * d + m]
+        for l in range(32):
+            outside |= not ((a.least <= points[l]) & (points[l] <= a.most))
+        if outside or (a.variable != PLAIN and not to_variable(a, points, 32)):
+            inside[0] = False
+            return
+        if a.levels:
+            a.tabulate[0](
+                points, a.levels, a.anchor, a.low, a.high, a.table, tables.value + a.line * 32,
+                tables.slope + a.line * 32 if tables.slope else NULL, tables.half + a.row * 32,
+            )
+        level = 1
+        while level < a.levels:
+            half, differ = tables.half + (a.row + level) * 32, 0
+            for l in range(32):
+                differ |= half[l] ^ half[0]
+            if differ:
+                break
+            level += 1
+        tables.agreed[m] = level
+
+
+cdef hot locate4(const Axis* axes, int64_t d, const double* x, int n, Tables tables, bint* inside) noexcept nogil:
+    """The 1-D functions that are not zero at n points. Spare lanes repeat the last point."""
+    cdef double[32] points
+    cdef const Axis* a
+    cdef const int32_t* half
+    cdef int64_t m, outside = 0
+    cdef int l, level, differ
+    for m in range(d):
+        a = axes + m
+        for l in range(32):
+            points[l] = x[min(l, n - 1) * d + m]
+        for l in range(32):
+            outside |= not ((a.least <= points[l]) & (points[l] <= a.most))
+        if outside or (a.variable != PLAIN and not to_variable(a, points, 32)):
+            inside[0] = False
+            return
+        if a.levels:
+            a.tabulate[1](
+                points, a.levels, a.anchor, a.low, a.high, a.table, tables.value + a.line * 32,
+                tables.slope + a.line * 32 if tables.slope else NULL, tables.half + a.row * 32,
+            )
+        level = 1
+        while level < a.levels:
+            half, differ = tables.half + (a.row + level) * 32, 0
+            for l in range(32):
+                differ |= half[l] ^ half[0]
+            if differ:
+                break
+            level += 1
+        tables.agreed[m] = level
+
+
+cdef hot locate1(const Axis* axes, int64_t d, const double* x, int n, Tables tables, bint* inside) noexcept nogil:
+    """The 1-D functions that are not zero at n points. Spare lanes repeat the last point."""
+    cdef double[1] points
+    cdef const Axis* a
+    cdef const int32_t* half
+    cdef int64_t m, outside = 0
+    cdef int l, level, differ
+    for m in range(d):
+        a = axes + m
+        for l in range(1):
+            points[l] = x[min(l, n - 1) * d + m]
+        for l in range(1):
+            outside |= not ((a.least <= points[l]) & (points[l] <= a.most))
+        if outside or (a.variable != PLAIN and not to_variable(a, points, 1)):
+            inside[0] = False
+            return
+        if a.levels:
+            a.tabulate[2](
+                points, a.levels, a.anchor, a.low, a.high, a.table, tables.value + a.line * 1,
+                tables.slope + a.line * 1 if tables.slope else NULL, tables.half + a.row * 1,
+            )
+
+cdef inline void add8(const double* c, Frame8* f, const Step* s, const vec8* value, const int64_t* at, int terms, vec8* total) noexcept nogil:
+    """Add a level vector's terms, and leave its products to those that extend it."""
+    cdef const vec8* weight = f[-1].weight
+    cdef const int32_t* offset = f[-1].offset
+    cdef vec8[4] partial
+    cdef vec8 line, part
+    cdef const double* p
+    cdef int64_t t, count = f[-1].terms, n = s.functions
+    cdef int k, v
+    if terms == 0:
+        count = 0
+    if f.shared:
+        for v in range(4):
+            partial[v] = ZERO8
+        for t in range(count):
+            p = c + at[0] + offset[t] * n
+            for v in range(4):
+                line = value[v] * p[0]
+                for k in range(1, terms):
+                    line += value[k*4 + v] * p[k]
+                partial[v] += weight[t*4 + v] * line
+        for v in range(4):
+            total[v] += partial[v]
+    else:
+        for v in range(4):
+            part = ZERO8
+            for t in range(count):
+                p = c + offset[t] * n
+                line = value[v] * gather8(p, at + v*8)
+                for k in range(1, terms):
+                    line += value[k*4 + v] * gather8(p + k, at + v*8)
+                part += weight[t*4 + v] * line
+            total[v] += f.alive[v] * part
+    if not s.leaf:
+        extend8(f, value, terms, n)
+
+
+cdef wide values8(const Walk* w, int n, Tables tables, Frame8* frames, double* out) noexcept nogil:
     cdef vec8[4] total
     cdef int64_t[32] at
-    cdef const Step* s
+    cdef const Step* s = w.steps
+    cdef const Step* end = s + w.count
     cdef Frame8* f
     cdef const vec8* value
-    cdef const double* c
-    cdef int64_t i = 0
-    cdef int l, v
-    tabulate8(w, x, n, tables)
-    memset(total, 0, sizeof(total))
-    memset(out, 0, n * w.width * sizeof(double))
-    while i < w.count:
-        s = w.steps + i
-        f, value, c = frames + s.depth, <vec8*>tables.value + s.line * 4, w.c + s.base * w.width
-        if not enter8(w, s, f, tables.half, at):
-            i = s.skip
-            continue
-        i += 1
-        if s.uniform and s.block == 1 and w.width == 1:  # a product of global polynomials
-            f.terms, f.offset[0] = 1, 0
-            for v in range(4):
-                f.weight[v] = f[-1].weight[v] * value[v]
-                total[v] += c[0] * f.weight[v]
-            continue
-        if w.width > 1 or not s.leaf:
+    cdef int l
+    for l in range(4):
+        total[l] = ZERO8
+    while s < end:
+        f, value = frames + s.depth, <vec8*>tables.value + s.line * 4
+        if enter8(w, s, f, tables, at):
             if s.terms == 1:
-                extend8(f, value, 1, s.functions)
+                add8(w.c + s.base, f, s, value, at, 1, total)
             elif s.terms == 2:
-                extend8(f, value, 2, s.functions)
+                add8(w.c + s.base, f, s, value, at, 2, total)
             elif s.terms == 3:
-                extend8(f, value, 3, s.functions)
+                add8(w.c + s.base, f, s, value, at, 3, total)
             elif s.terms == 4:
-                extend8(f, value, 4, s.functions)
+                add8(w.c + s.base, f, s, value, at, 4, total)
             else:
-                extend8(f, value, s.terms, s.functions)
-        if w.width > 1:
-            if s.uniform:
-                memset(at, 0, sizeof(at))
-            add_vector8(c, w.width, f, at, n, out)
-        elif s.uniform:
-            if s.terms == 1:
-                add_scalar8(c, f, value, at, 1, 1, True, total)
-            elif s.terms == 2:
-                add_scalar8(c, f, value, at, 2, 2, True, total)
-            elif s.terms == 3:
-                add_scalar8(c, f, value, at, 3, 3, True, total)
-            elif s.terms == 4:
-                add_scalar8(c, f, value, at, 4, 4, True, total)
-            else:
-                add_scalar8(c, f, value, at, s.terms, s.terms, True, total)
+                add8(w.c + s.base, f, s, value, at, s.terms, total)
+            s += 1
         else:
-            if s.terms == 1:
-                add_scalar8(c, f, value, at, 1, s.functions, False, total)
-            elif s.terms == 2:
-                add_scalar8(c, f, value, at, 2, s.functions, False, total)
-            elif s.terms == 3:
-                add_scalar8(c, f, value, at, 3, s.functions, False, total)
-            elif s.terms == 4:
-                add_scalar8(c, f, value, at, 4, s.functions, False, total)
-            else:
-                add_scalar8(c, f, value, at, s.terms, s.functions, False, total)
+            s = w.steps + s.skip
     # The constant comes last: it may be far larger than the rest.
     for l in range(n):
-        for i in range(w.width):
-            out[l*w.width + i] += (<double*>&total[0])[l] + w.c[i]
+        out[l] = (<double*>&total[0])[l] + w.c[0]
 
 
-cdef inline void add_scalar4(const double* c, const Frame4* f, const vec4* value, const int64_t* at, int terms, int n, bint uniform, vec4* total) noexcept nogil:
-    cdef vec4 line, partial
+cdef inline void add4(const double* c, Frame4* f, const Step* s, const vec4* value, const int64_t* at, int terms, vec4* total) noexcept nogil:
+    """Add a level vector's terms, and leave its products to those that extend it."""
+    cdef const vec4* weight = f[-1].weight
+    cdef const int32_t* offset = f[-1].offset
+    cdef vec4[8] partial
+    cdef vec4 line, part
     cdef const double* p
-    cdef int64_t t
+    cdef int64_t t, count = f[-1].terms, n = s.functions
     cdef int k, v
-    for v in range(8 if terms else 0):
-        partial = ZERO4
-        for t in range(f[-1].terms):
-            p = c + f[-1].offset[t] * n
-            line = value[v] * p[0] if uniform else value[v] * gather4(p, at + v*4)
-            for k in range(1, terms):
-                line += value[k*8 + v] * p[k] if uniform else value[k*8 + v] * gather4(p + k, at + v*4)
-            partial += f[-1].weight[t*8 + v] * line
-        total[v] += f.alive[v] * partial
+    if terms == 0:
+        count = 0
+    if f.shared:
+        for v in range(8):
+            partial[v] = ZERO4
+        for t in range(count):
+            p = c + at[0] + offset[t] * n
+            for v in range(8):
+                line = value[v] * p[0]
+                for k in range(1, terms):
+                    line += value[k*8 + v] * p[k]
+                partial[v] += weight[t*8 + v] * line
+        for v in range(8):
+            total[v] += partial[v]
+    else:
+        for v in range(8):
+            part = ZERO4
+            for t in range(count):
+                p = c + offset[t] * n
+                line = value[v] * gather4(p, at + v*4)
+                for k in range(1, terms):
+                    line += value[k*8 + v] * gather4(p + k, at + v*4)
+                part += weight[t*8 + v] * line
+            total[v] += f.alive[v] * part
+    if not s.leaf:
+        extend4(f, value, terms, n)
 
 
-cdef inline void add_vector4(const double* c, int64_t width, const Frame4* f, const int64_t* at, int n, double* out) noexcept nogil:
-    """With several outputs, a vector runs across the outputs of one point."""
-    cdef const double* p
-    cdef double weight
-    cdef int64_t t, j
-    cdef int k, l
-    cdef vec4[4] sum16
-    cdef vec4[1] sum4
-    cdef vec1[1] sum1
-    for l in range(n):
-        j = 0 if f.rank[l] >= 0 else width
-        while j + 16 <= width:
-            for k in range(4):
-                sum16[k] = (<vec4*>(out + l*width + j))[k]
-            for t in range(f.terms):
-                p, weight = c + (at[l] + f.offset[t]) * width + j, (<double*>f.weight)[t*32 + l]
-                for k in range(4):
-                    sum16[k] += weight * (<vec4*>p)[k]
-            for k in range(4):
-                (<vec4*>(out + l*width + j))[k] = sum16[k]
-            j += 16
-        while j + 4 <= width:
-            for k in range(1):
-                sum4[k] = (<vec4*>(out + l*width + j))[k]
-            for t in range(f.terms):
-                p, weight = c + (at[l] + f.offset[t]) * width + j, (<double*>f.weight)[t*32 + l]
-                for k in range(1):
-                    sum4[k] += weight * (<vec4*>p)[k]
-            for k in range(1):
-                (<vec4*>(out + l*width + j))[k] = sum4[k]
-            j += 4
-        while j + 1 <= width:
-            for k in range(1):
-                sum1[k] = (<vec1*>(out + l*width + j))[k]
-            for t in range(f.terms):
-                p, weight = c + (at[l] + f.offset[t]) * width + j, (<double*>f.weight)[t*32 + l]
-                for k in range(1):
-                    sum1[k] += weight * (<vec1*>p)[k]
-            for k in range(1):
-                (<vec1*>(out + l*width + j))[k] = sum1[k]
-            j += 1
-
-
-cdef hot values4(const Walk* w, const double* x, int n, Tables tables, Frame4* frames, double* out) noexcept nogil:
+cdef hot values4(const Walk* w, int n, Tables tables, Frame4* frames, double* out) noexcept nogil:
     cdef vec4[8] total
     cdef int64_t[32] at
-    cdef const Step* s
+    cdef const Step* s = w.steps
+    cdef const Step* end = s + w.count
     cdef Frame4* f
     cdef const vec4* value
-    cdef const double* c
-    cdef int64_t i = 0
-    cdef int l, v
-    tabulate4(w, x, n, tables)
-    memset(total, 0, sizeof(total))
-    memset(out, 0, n * w.width * sizeof(double))
-    while i < w.count:
-        s = w.steps + i
-        f, value, c = frames + s.depth, <vec4*>tables.value + s.line * 8, w.c + s.base * w.width
-        if not enter4(w, s, f, tables.half, at):
-            i = s.skip
-            continue
-        i += 1
-        if s.uniform and s.block == 1 and w.width == 1:  # a product of global polynomials
-            f.terms, f.offset[0] = 1, 0
-            for v in range(8):
-                f.weight[v] = f[-1].weight[v] * value[v]
-                total[v] += c[0] * f.weight[v]
-            continue
-        if w.width > 1 or not s.leaf:
+    cdef int l
+    for l in range(8):
+        total[l] = ZERO4
+    while s < end:
+        f, value = frames + s.depth, <vec4*>tables.value + s.line * 8
+        if enter4(w, s, f, tables, at):
             if s.terms == 1:
-                extend4(f, value, 1, s.functions)
+                add4(w.c + s.base, f, s, value, at, 1, total)
             elif s.terms == 2:
-                extend4(f, value, 2, s.functions)
+                add4(w.c + s.base, f, s, value, at, 2, total)
             elif s.terms == 3:
-                extend4(f, value, 3, s.functions)
+                add4(w.c + s.base, f, s, value, at, 3, total)
             elif s.terms == 4:
-                extend4(f, value, 4, s.functions)
+                add4(w.c + s.base, f, s, value, at, 4, total)
             else:
-                extend4(f, value, s.terms, s.functions)
-        if w.width > 1:
-            if s.uniform:
-                memset(at, 0, sizeof(at))
-            add_vector4(c, w.width, f, at, n, out)
-        elif s.uniform:
-            if s.terms == 1:
-                add_scalar4(c, f, value, at, 1, 1, True, total)
-            elif s.terms == 2:
-                add_scalar4(c, f, value, at, 2, 2, True, total)
-            elif s.terms == 3:
-                add_scalar4(c, f, value, at, 3, 3, True, total)
-            elif s.terms == 4:
-                add_scalar4(c, f, value, at, 4, 4, True, total)
-            else:
-                add_scalar4(c, f, value, at, s.terms, s.terms, True, total)
+                add4(w.c + s.base, f, s, value, at, s.terms, total)
+            s += 1
         else:
-            if s.terms == 1:
-                add_scalar4(c, f, value, at, 1, s.functions, False, total)
-            elif s.terms == 2:
-                add_scalar4(c, f, value, at, 2, s.functions, False, total)
-            elif s.terms == 3:
-                add_scalar4(c, f, value, at, 3, s.functions, False, total)
-            elif s.terms == 4:
-                add_scalar4(c, f, value, at, 4, s.functions, False, total)
-            else:
-                add_scalar4(c, f, value, at, s.terms, s.functions, False, total)
+            s = w.steps + s.skip
     # The constant comes last: it may be far larger than the rest.
     for l in range(n):
-        for i in range(w.width):
-            out[l*w.width + i] += (<double*>&total[0])[l] + w.c[i]
+        out[l] = (<double*>&total[0])[l] + w.c[0]
 
 
-cdef inline void add_scalar1(const double* c, const Frame1* f, const vec1* value, const int64_t* at, int terms, int n, bint uniform, vec1* total) noexcept nogil:
-    cdef vec1 line, partial
+cdef inline void add1(const double* c, Frame1* f, const Step* s, const vec1* value, const int64_t* at, int terms, vec1* total) noexcept nogil:
+    """Add a level vector's terms, and leave its products to those that extend it."""
+    cdef const vec1* weight = f[-1].weight
+    cdef const int32_t* offset = f[-1].offset
+    cdef vec1[1] partial
+    cdef vec1 line, part
     cdef const double* p
-    cdef int64_t t
+    cdef int64_t t, count = f[-1].terms, n = s.functions
     cdef int k, v
-    for v in range(1 if terms else 0):
-        partial = ZERO1
-        for t in range(f[-1].terms):
-            p = c + f[-1].offset[t] * n
-            line = value[v] * p[0] if uniform else value[v] * gather1(p, at + v*1)
-            for k in range(1, terms):
-                line += value[k*1 + v] * p[k] if uniform else value[k*1 + v] * gather1(p + k, at + v*1)
-            partial += f[-1].weight[t*1 + v] * line
-        total[v] += f.alive[v] * partial
+    if terms == 0:
+        count = 0
+    if True:
+        for v in range(1):
+            partial[v] = ZERO1
+        for t in range(count):
+            p = c + at[0] + offset[t] * n
+            for v in range(1):
+                line = value[v] * p[0]
+                for k in range(1, terms):
+                    line += value[k*1 + v] * p[k]
+                partial[v] += weight[t*1 + v] * line
+        for v in range(1):
+            total[v] += partial[v]
+    if not s.leaf:
+        extend1(f, value, terms, n)
 
 
-cdef inline void add_vector1(const double* c, int64_t width, const Frame1* f, const int64_t* at, int n, double* out) noexcept nogil:
-    """With several outputs, a vector runs across the outputs of one point."""
-    cdef const double* p
-    cdef double weight
-    cdef int64_t t, j
-    cdef int k, l
-    cdef vec4[4] sum16
-    cdef vec4[1] sum4
-    cdef vec1[1] sum1
-    for l in range(n):
-        j = 0 if f.rank[l] >= 0 else width
-        while j + 16 <= width:
-            for k in range(4):
-                sum16[k] = (<vec4*>(out + l*width + j))[k]
-            for t in range(f.terms):
-                p, weight = c + (at[l] + f.offset[t]) * width + j, (<double*>f.weight)[t*1 + l]
-                for k in range(4):
-                    sum16[k] += weight * (<vec4*>p)[k]
-            for k in range(4):
-                (<vec4*>(out + l*width + j))[k] = sum16[k]
-            j += 16
-        while j + 4 <= width:
-            for k in range(1):
-                sum4[k] = (<vec4*>(out + l*width + j))[k]
-            for t in range(f.terms):
-                p, weight = c + (at[l] + f.offset[t]) * width + j, (<double*>f.weight)[t*1 + l]
-                for k in range(1):
-                    sum4[k] += weight * (<vec4*>p)[k]
-            for k in range(1):
-                (<vec4*>(out + l*width + j))[k] = sum4[k]
-            j += 4
-        while j + 1 <= width:
-            for k in range(1):
-                sum1[k] = (<vec1*>(out + l*width + j))[k]
-            for t in range(f.terms):
-                p, weight = c + (at[l] + f.offset[t]) * width + j, (<double*>f.weight)[t*1 + l]
-                for k in range(1):
-                    sum1[k] += weight * (<vec1*>p)[k]
-            for k in range(1):
-                (<vec1*>(out + l*width + j))[k] = sum1[k]
-            j += 1
-
-
-cdef hot values1(const Walk* w, const double* x, int n, Tables tables, Frame1* frames, double* out) noexcept nogil:
+cdef hot values1(const Walk* w, int n, Tables tables, Frame1* frames, double* out) noexcept nogil:
     cdef vec1[1] total
     cdef int64_t[1] at
-    cdef const Step* s
+    cdef const Step* s = w.steps
+    cdef const Step* end = s + w.count
     cdef Frame1* f
     cdef const vec1* value
-    cdef const double* c
-    cdef int64_t i = 0
-    cdef int l, v
-    tabulate1(w, x, n, tables)
-    memset(total, 0, sizeof(total))
-    memset(out, 0, n * w.width * sizeof(double))
-    while i < w.count:
-        s = w.steps + i
-        f, value, c = frames + s.depth, <vec1*>tables.value + s.line * 1, w.c + s.base * w.width
-        if not enter1(w, s, f, tables.half, at):
-            i = s.skip
-            continue
-        i += 1
-        if s.uniform and s.block == 1 and w.width == 1:  # a product of global polynomials
-            f.terms, f.offset[0] = 1, 0
-            for v in range(1):
-                f.weight[v] = f[-1].weight[v] * value[v]
-                total[v] += c[0] * f.weight[v]
-            continue
-        if w.width > 1 or not s.leaf:
+    cdef int l
+    for l in range(1):
+        total[l] = ZERO1
+    while s < end:
+        f, value = frames + s.depth, <vec1*>tables.value + s.line * 1
+        if enter1(w, s, f, tables, at):
             if s.terms == 1:
-                extend1(f, value, 1, s.functions)
+                add1(w.c + s.base, f, s, value, at, 1, total)
             elif s.terms == 2:
-                extend1(f, value, 2, s.functions)
+                add1(w.c + s.base, f, s, value, at, 2, total)
             elif s.terms == 3:
-                extend1(f, value, 3, s.functions)
+                add1(w.c + s.base, f, s, value, at, 3, total)
             elif s.terms == 4:
-                extend1(f, value, 4, s.functions)
+                add1(w.c + s.base, f, s, value, at, 4, total)
             else:
-                extend1(f, value, s.terms, s.functions)
-        if w.width > 1:
-            if s.uniform:
-                memset(at, 0, sizeof(at))
-            add_vector1(c, w.width, f, at, n, out)
-        elif s.uniform:
-            if s.terms == 1:
-                add_scalar1(c, f, value, at, 1, 1, True, total)
-            elif s.terms == 2:
-                add_scalar1(c, f, value, at, 2, 2, True, total)
-            elif s.terms == 3:
-                add_scalar1(c, f, value, at, 3, 3, True, total)
-            elif s.terms == 4:
-                add_scalar1(c, f, value, at, 4, 4, True, total)
-            else:
-                add_scalar1(c, f, value, at, s.terms, s.terms, True, total)
+                add1(w.c + s.base, f, s, value, at, s.terms, total)
+            s += 1
         else:
-            if s.terms == 1:
-                add_scalar1(c, f, value, at, 1, s.functions, False, total)
-            elif s.terms == 2:
-                add_scalar1(c, f, value, at, 2, s.functions, False, total)
-            elif s.terms == 3:
-                add_scalar1(c, f, value, at, 3, s.functions, False, total)
-            elif s.terms == 4:
-                add_scalar1(c, f, value, at, 4, s.functions, False, total)
-            else:
-                add_scalar1(c, f, value, at, s.terms, s.functions, False, total)
+            s = w.steps + s.skip
     # The constant comes last: it may be far larger than the rest.
+    for l in range(1):
+        out[l] = (<double*>&total[0])[l] + w.c[0]
+
+
+
+# With several outputs, a vector runs across the outputs. Terms wait in a queue for each group of
+# neighbouring lanes, and are then summed as in a matrix product: a tile of results stays in
+# registers, and a row of coefficients that the group shares is loaded once.
+
+cdef enum:
+    QUEUE = 32
+
+cdef struct Queue8:
+    double[QUEUE][4] weight
+    int64_t[QUEUE][4] row  # where the coefficients start; the second is -1 if all are the first
+    double* out[4]
+    int64_t count
+
+
+cdef wide flush8(Queue8* q, const double* c, int64_t width) noexcept nogil:
+    cdef int64_t t, j = 0
+    cdef vec8 row0, sum0_0_0, sum0_0_1, sum0_0_2, sum0_0_3, sum0_1_0, sum0_1_1, sum0_1_2, sum0_1_3, sum0_2_0, sum0_2_1, sum0_2_2, sum0_2_3, sum0_3_0, sum0_3_1, sum0_3_2, sum0_3_3
+    cdef vec8 row1, sum1_0_0, sum1_1_0, sum1_2_0, sum1_3_0
+    cdef vec4 row2, sum2_0_0, sum2_1_0, sum2_2_0, sum2_3_0
+    cdef vec1 row3, sum3_0_0, sum3_1_0, sum3_2_0, sum3_3_0
+    while j + 32 <= width:
+        sum0_0_0 = (<vec8*>(q.out[0] + j))[0]
+        sum0_0_1 = (<vec8*>(q.out[0] + j))[1]
+        sum0_0_2 = (<vec8*>(q.out[0] + j))[2]
+        sum0_0_3 = (<vec8*>(q.out[0] + j))[3]
+        sum0_1_0 = (<vec8*>(q.out[1] + j))[0]
+        sum0_1_1 = (<vec8*>(q.out[1] + j))[1]
+        sum0_1_2 = (<vec8*>(q.out[1] + j))[2]
+        sum0_1_3 = (<vec8*>(q.out[1] + j))[3]
+        sum0_2_0 = (<vec8*>(q.out[2] + j))[0]
+        sum0_2_1 = (<vec8*>(q.out[2] + j))[1]
+        sum0_2_2 = (<vec8*>(q.out[2] + j))[2]
+        sum0_2_3 = (<vec8*>(q.out[2] + j))[3]
+        sum0_3_0 = (<vec8*>(q.out[3] + j))[0]
+        sum0_3_1 = (<vec8*>(q.out[3] + j))[1]
+        sum0_3_2 = (<vec8*>(q.out[3] + j))[2]
+        sum0_3_3 = (<vec8*>(q.out[3] + j))[3]
+        for t in range(q.count):
+            if q.row[t][1] < 0:
+                row0 = (<vec8*>(c + j + q.row[t][0]))[0]
+                sum0_0_0 += q.weight[t][0] * row0
+                sum0_1_0 += q.weight[t][1] * row0
+                sum0_2_0 += q.weight[t][2] * row0
+                sum0_3_0 += q.weight[t][3] * row0
+                row0 = (<vec8*>(c + j + q.row[t][0]))[1]
+                sum0_0_1 += q.weight[t][0] * row0
+                sum0_1_1 += q.weight[t][1] * row0
+                sum0_2_1 += q.weight[t][2] * row0
+                sum0_3_1 += q.weight[t][3] * row0
+                row0 = (<vec8*>(c + j + q.row[t][0]))[2]
+                sum0_0_2 += q.weight[t][0] * row0
+                sum0_1_2 += q.weight[t][1] * row0
+                sum0_2_2 += q.weight[t][2] * row0
+                sum0_3_2 += q.weight[t][3] * row0
+                row0 = (<vec8*>(c + j + q.row[t][0]))[3]
+                sum0_0_3 += q.weight[t][0] * row0
+                sum0_1_3 += q.weight[t][1] * row0
+                sum0_2_3 += q.weight[t][2] * row0
+                sum0_3_3 += q.weight[t][3] * row0
+                continue
+            sum0_0_0 += q.weight[t][0] * (<vec8*>(c + j + q.row[t][0]))[0]
+            sum0_0_1 += q.weight[t][0] * (<vec8*>(c + j + q.row[t][0]))[1]
+            sum0_0_2 += q.weight[t][0] * (<vec8*>(c + j + q.row[t][0]))[2]
+            sum0_0_3 += q.weight[t][0] * (<vec8*>(c + j + q.row[t][0]))[3]
+            sum0_1_0 += q.weight[t][1] * (<vec8*>(c + j + q.row[t][1]))[0]
+            sum0_1_1 += q.weight[t][1] * (<vec8*>(c + j + q.row[t][1]))[1]
+            sum0_1_2 += q.weight[t][1] * (<vec8*>(c + j + q.row[t][1]))[2]
+            sum0_1_3 += q.weight[t][1] * (<vec8*>(c + j + q.row[t][1]))[3]
+            sum0_2_0 += q.weight[t][2] * (<vec8*>(c + j + q.row[t][2]))[0]
+            sum0_2_1 += q.weight[t][2] * (<vec8*>(c + j + q.row[t][2]))[1]
+            sum0_2_2 += q.weight[t][2] * (<vec8*>(c + j + q.row[t][2]))[2]
+            sum0_2_3 += q.weight[t][2] * (<vec8*>(c + j + q.row[t][2]))[3]
+            sum0_3_0 += q.weight[t][3] * (<vec8*>(c + j + q.row[t][3]))[0]
+            sum0_3_1 += q.weight[t][3] * (<vec8*>(c + j + q.row[t][3]))[1]
+            sum0_3_2 += q.weight[t][3] * (<vec8*>(c + j + q.row[t][3]))[2]
+            sum0_3_3 += q.weight[t][3] * (<vec8*>(c + j + q.row[t][3]))[3]
+        (<vec8*>(q.out[0] + j))[0] = sum0_0_0
+        (<vec8*>(q.out[0] + j))[1] = sum0_0_1
+        (<vec8*>(q.out[0] + j))[2] = sum0_0_2
+        (<vec8*>(q.out[0] + j))[3] = sum0_0_3
+        (<vec8*>(q.out[1] + j))[0] = sum0_1_0
+        (<vec8*>(q.out[1] + j))[1] = sum0_1_1
+        (<vec8*>(q.out[1] + j))[2] = sum0_1_2
+        (<vec8*>(q.out[1] + j))[3] = sum0_1_3
+        (<vec8*>(q.out[2] + j))[0] = sum0_2_0
+        (<vec8*>(q.out[2] + j))[1] = sum0_2_1
+        (<vec8*>(q.out[2] + j))[2] = sum0_2_2
+        (<vec8*>(q.out[2] + j))[3] = sum0_2_3
+        (<vec8*>(q.out[3] + j))[0] = sum0_3_0
+        (<vec8*>(q.out[3] + j))[1] = sum0_3_1
+        (<vec8*>(q.out[3] + j))[2] = sum0_3_2
+        (<vec8*>(q.out[3] + j))[3] = sum0_3_3
+        j += 32
+    while j + 8 <= width:
+        sum1_0_0 = (<vec8*>(q.out[0] + j))[0]
+        sum1_1_0 = (<vec8*>(q.out[1] + j))[0]
+        sum1_2_0 = (<vec8*>(q.out[2] + j))[0]
+        sum1_3_0 = (<vec8*>(q.out[3] + j))[0]
+        for t in range(q.count):
+            if q.row[t][1] < 0:
+                row1 = (<vec8*>(c + j + q.row[t][0]))[0]
+                sum1_0_0 += q.weight[t][0] * row1
+                sum1_1_0 += q.weight[t][1] * row1
+                sum1_2_0 += q.weight[t][2] * row1
+                sum1_3_0 += q.weight[t][3] * row1
+                continue
+            sum1_0_0 += q.weight[t][0] * (<vec8*>(c + j + q.row[t][0]))[0]
+            sum1_1_0 += q.weight[t][1] * (<vec8*>(c + j + q.row[t][1]))[0]
+            sum1_2_0 += q.weight[t][2] * (<vec8*>(c + j + q.row[t][2]))[0]
+            sum1_3_0 += q.weight[t][3] * (<vec8*>(c + j + q.row[t][3]))[0]
+        (<vec8*>(q.out[0] + j))[0] = sum1_0_0
+        (<vec8*>(q.out[1] + j))[0] = sum1_1_0
+        (<vec8*>(q.out[2] + j))[0] = sum1_2_0
+        (<vec8*>(q.out[3] + j))[0] = sum1_3_0
+        j += 8
+    while j + 4 <= width:
+        sum2_0_0 = (<vec4*>(q.out[0] + j))[0]
+        sum2_1_0 = (<vec4*>(q.out[1] + j))[0]
+        sum2_2_0 = (<vec4*>(q.out[2] + j))[0]
+        sum2_3_0 = (<vec4*>(q.out[3] + j))[0]
+        for t in range(q.count):
+            if q.row[t][1] < 0:
+                row2 = (<vec4*>(c + j + q.row[t][0]))[0]
+                sum2_0_0 += q.weight[t][0] * row2
+                sum2_1_0 += q.weight[t][1] * row2
+                sum2_2_0 += q.weight[t][2] * row2
+                sum2_3_0 += q.weight[t][3] * row2
+                continue
+            sum2_0_0 += q.weight[t][0] * (<vec4*>(c + j + q.row[t][0]))[0]
+            sum2_1_0 += q.weight[t][1] * (<vec4*>(c + j + q.row[t][1]))[0]
+            sum2_2_0 += q.weight[t][2] * (<vec4*>(c + j + q.row[t][2]))[0]
+            sum2_3_0 += q.weight[t][3] * (<vec4*>(c + j + q.row[t][3]))[0]
+        (<vec4*>(q.out[0] + j))[0] = sum2_0_0
+        (<vec4*>(q.out[1] + j))[0] = sum2_1_0
+        (<vec4*>(q.out[2] + j))[0] = sum2_2_0
+        (<vec4*>(q.out[3] + j))[0] = sum2_3_0
+        j += 4
+    while j + 1 <= width:
+        sum3_0_0 = (<vec1*>(q.out[0] + j))[0]
+        sum3_1_0 = (<vec1*>(q.out[1] + j))[0]
+        sum3_2_0 = (<vec1*>(q.out[2] + j))[0]
+        sum3_3_0 = (<vec1*>(q.out[3] + j))[0]
+        for t in range(q.count):
+            if q.row[t][1] < 0:
+                row3 = (<vec1*>(c + j + q.row[t][0]))[0]
+                sum3_0_0 += q.weight[t][0] * row3
+                sum3_1_0 += q.weight[t][1] * row3
+                sum3_2_0 += q.weight[t][2] * row3
+                sum3_3_0 += q.weight[t][3] * row3
+                continue
+            sum3_0_0 += q.weight[t][0] * (<vec1*>(c + j + q.row[t][0]))[0]
+            sum3_1_0 += q.weight[t][1] * (<vec1*>(c + j + q.row[t][1]))[0]
+            sum3_2_0 += q.weight[t][2] * (<vec1*>(c + j + q.row[t][2]))[0]
+            sum3_3_0 += q.weight[t][3] * (<vec1*>(c + j + q.row[t][3]))[0]
+        (<vec1*>(q.out[0] + j))[0] = sum3_0_0
+        (<vec1*>(q.out[1] + j))[0] = sum3_1_0
+        (<vec1*>(q.out[2] + j))[0] = sum3_2_0
+        (<vec1*>(q.out[3] + j))[0] = sum3_3_0
+        j += 1
+    q.count = 0
+
+
+cdef wide outputs8(const Walk* w, int n, Tables tables, Frame8* frames, double* out) noexcept nogil:
+    cdef Queue8[8] queues
+    cdef Queue8* q
+    cdef int64_t[32] at
+    cdef int64_t[4] first, moves
+    cdef double[4] alive
+    cdef const Step* s = w.steps
+    cdef Frame8* f
+    cdef int64_t t, j, width = w.width
+    cdef int l, g, groups = (n + 3) // 4
+    memset(out, 0, n * width * sizeof(double))
+    for g in range(groups):
+        queues[g].count = 0
+        for l in range(4):  # a spare lane stores the last point's sums again
+            queues[g].out[l] = out + min(g*4 + l, n - 1) * width
+    while s < w.steps + w.count:
+        f = frames + s.depth
+        if not enter8(w, s, f, tables, at):
+            s = w.steps + s.skip
+            continue
+        extend8(f, <vec8*>tables.value + s.line * 4, s.terms, s.functions)
+        for g in range(groups):
+            q = queues + g
+            if (f.rank[4*g] & f.rank[4*g + 1] & f.rank[4*g + 2] & f.rank[4*g + 3]) < 0:
+                continue
+            for l in range(4):
+                first[l], moves[l] = (s.base + at[0 if f.shared else 4*g + l]) * width, -1
+                alive[l] = (<double*>f.alive)[4*g + l]
+            if (first[0] == first[1]) & (first[0] == first[2]) & (first[0] == first[3]):
+                first[1], moves[1] = -1, 0
+            for t in range(f.terms):
+                j = f.offset[t] * width
+                for l in range(4):
+                    q.weight[q.count][l] = alive[l] * (<double*>f.weight)[t*32 + g*4 + l]
+                    q.row[q.count][l] = first[l] + (j & moves[l])
+                q.count += 1
+                if q.count == QUEUE:
+                    flush8(q, w.c, width)
+        s += 1
+    for g in range(groups):
+        flush8(queues + g, w.c, width)
     for l in range(n):
-        for i in range(w.width):
-            out[l*w.width + i] += (<double*>&total[0])[l] + w.c[i]
+        for j in range(width):
+            out[l*width + j] += w.c[j]
+
+cdef struct Queue4:
+    double[QUEUE][4] weight
+    int64_t[QUEUE][4] row  # where the coefficients start; the second is -1 if all are the first
+    double* out[4]
+    int64_t count
 
 
+cdef hot flush4(Queue4* q, const double* c, int64_t width) noexcept nogil:
+    cdef int64_t t, j = 0
+    cdef vec4 row0, sum0_0_0, sum0_0_1, sum0_0_2, sum0_1_0, sum0_1_1, sum0_1_2, sum0_2_0, sum0_2_1, sum0_2_2, sum0_3_0, sum0_3_1, sum0_3_2
+    cdef vec4 row1, sum1_0_0, sum1_1_0, sum1_2_0, sum1_3_0
+    cdef vec1 row2, sum2_0_0, sum2_1_0, sum2_2_0, sum2_3_0
+    while j + 12 <= width:
+        sum0_0_0 = (<vec4*>(q.out[0] + j))[0]
+        sum0_0_1 = (<vec4*>(q.out[0] + j))[1]
+        sum0_0_2 = (<vec4*>(q.out[0] + j))[2]
+        sum0_1_0 = (<vec4*>(q.out[1] + j))[0]
+        sum0_1_1 = (<vec4*>(q.out[1] + j))[1]
+        sum0_1_2 = (<vec4*>(q.out[1] + j))[2]
+        sum0_2_0 = (<vec4*>(q.out[2] + j))[0]
+        sum0_2_1 = (<vec4*>(q.out[2] + j))[1]
+        sum0_2_2 = (<vec4*>(q.out[2] + j))[2]
+        sum0_3_0 = (<vec4*>(q.out[3] + j))[0]
+        sum0_3_1 = (<vec4*>(q.out[3] + j))[1]
+        sum0_3_2 = (<vec4*>(q.out[3] + j))[2]
+        for t in range(q.count):
+            if q.row[t][1] < 0:
+                row0 = (<vec4*>(c + j + q.row[t][0]))[0]
+                sum0_0_0 += q.weight[t][0] * row0
+                sum0_1_0 += q.weight[t][1] * row0
+                sum0_2_0 += q.weight[t][2] * row0
+                sum0_3_0 += q.weight[t][3] * row0
+                row0 = (<vec4*>(c + j + q.row[t][0]))[1]
+                sum0_0_1 += q.weight[t][0] * row0
+                sum0_1_1 += q.weight[t][1] * row0
+                sum0_2_1 += q.weight[t][2] * row0
+                sum0_3_1 += q.weight[t][3] * row0
+                row0 = (<vec4*>(c + j + q.row[t][0]))[2]
+                sum0_0_2 += q.weight[t][0] * row0
+                sum0_1_2 += q.weight[t][1] * row0
+                sum0_2_2 += q.weight[t][2] * row0
+                sum0_3_2 += q.weight[t][3] * row0
+                continue
+            sum0_0_0 += q.weight[t][0] * (<vec4*>(c + j + q.row[t][0]))[0]
+            sum0_0_1 += q.weight[t][0] * (<vec4*>(c + j + q.row[t][0]))[1]
+            sum0_0_2 += q.weight[t][0] * (<vec4*>(c + j + q.row[t][0]))[2]
+            sum0_1_0 += q.weight[t][1] * (<vec4*>(c + j + q.row[t][1]))[0]
+            sum0_1_1 += q.weight[t][1] * (<vec4*>(c + j + q.row[t][1]))[1]
+            sum0_1_2 += q.weight[t][1] * (<vec4*>(c + j + q.row[t][1]))[2]
+            sum0_2_0 += q.weight[t][2] * (<vec4*>(c + j + q.row[t][2]))[0]
+            sum0_2_1 += q.weight[t][2] * (<vec4*>(c + j + q.row[t][2]))[1]
+            sum0_2_2 += q.weight[t][2] * (<vec4*>(c + j + q.row[t][2]))[2]
+            sum0_3_0 += q.weight[t][3] * (<vec4*>(c + j + q.row[t][3]))[0]
+            sum0_3_1 += q.weight[t][3] * (<vec4*>(c + j + q.row[t][3]))[1]
+            sum0_3_2 += q.weight[t][3] * (<vec4*>(c + j + q.row[t][3]))[2]
+        (<vec4*>(q.out[0] + j))[0] = sum0_0_0
+        (<vec4*>(q.out[0] + j))[1] = sum0_0_1
+        (<vec4*>(q.out[0] + j))[2] = sum0_0_2
+        (<vec4*>(q.out[1] + j))[0] = sum0_1_0
+        (<vec4*>(q.out[1] + j))[1] = sum0_1_1
+        (<vec4*>(q.out[1] + j))[2] = sum0_1_2
+        (<vec4*>(q.out[2] + j))[0] = sum0_2_0
+        (<vec4*>(q.out[2] + j))[1] = sum0_2_1
+        (<vec4*>(q.out[2] + j))[2] = sum0_2_2
+        (<vec4*>(q.out[3] + j))[0] = sum0_3_0
+        (<vec4*>(q.out[3] + j))[1] = sum0_3_1
+        (<vec4*>(q.out[3] + j))[2] = sum0_3_2
+        j += 12
+    while j + 4 <= width:
+        sum1_0_0 = (<vec4*>(q.out[0] + j))[0]
+        sum1_1_0 = (<vec4*>(q.out[1] + j))[0]
+        sum1_2_0 = (<vec4*>(q.out[2] + j))[0]
+        sum1_3_0 = (<vec4*>(q.out[3] + j))[0]
+        for t in range(q.count):
+            if q.row[t][1] < 0:
+                row1 = (<vec4*>(c + j + q.row[t][0]))[0]
+                sum1_0_0 += q.weight[t][0] * row1
+                sum1_1_0 += q.weight[t][1] * row1
+                sum1_2_0 += q.weight[t][2] * row1
+                sum1_3_0 += q.weight[t][3] * row1
+                continue
+            sum1_0_0 += q.weight[t][0] * (<vec4*>(c + j + q.row[t][0]))[0]
+            sum1_1_0 += q.weight[t][1] * (<vec4*>(c + j + q.row[t][1]))[0]
+            sum1_2_0 += q.weight[t][2] * (<vec4*>(c + j + q.row[t][2]))[0]
+            sum1_3_0 += q.weight[t][3] * (<vec4*>(c + j + q.row[t][3]))[0]
+        (<vec4*>(q.out[0] + j))[0] = sum1_0_0
+        (<vec4*>(q.out[1] + j))[0] = sum1_1_0
+        (<vec4*>(q.out[2] + j))[0] = sum1_2_0
+        (<vec4*>(q.out[3] + j))[0] = sum1_3_0
+        j += 4
+    while j + 1 <= width:
+        sum2_0_0 = (<vec1*>(q.out[0] + j))[0]
+        sum2_1_0 = (<vec1*>(q.out[1] + j))[0]
+        sum2_2_0 = (<vec1*>(q.out[2] + j))[0]
+        sum2_3_0 = (<vec1*>(q.out[3] + j))[0]
+        for t in range(q.count):
+            if q.row[t][1] < 0:
+                row2 = (<vec1*>(c + j + q.row[t][0]))[0]
+                sum2_0_0 += q.weight[t][0] * row2
+                sum2_1_0 += q.weight[t][1] * row2
+                sum2_2_0 += q.weight[t][2] * row2
+                sum2_3_0 += q.weight[t][3] * row2
+                continue
+            sum2_0_0 += q.weight[t][0] * (<vec1*>(c + j + q.row[t][0]))[0]
+            sum2_1_0 += q.weight[t][1] * (<vec1*>(c + j + q.row[t][1]))[0]
+            sum2_2_0 += q.weight[t][2] * (<vec1*>(c + j + q.row[t][2]))[0]
+            sum2_3_0 += q.weight[t][3] * (<vec1*>(c + j + q.row[t][3]))[0]
+        (<vec1*>(q.out[0] + j))[0] = sum2_0_0
+        (<vec1*>(q.out[1] + j))[0] = sum2_1_0
+        (<vec1*>(q.out[2] + j))[0] = sum2_2_0
+        (<vec1*>(q.out[3] + j))[0] = sum2_3_0
+        j += 1
+    q.count = 0
+
+
+cdef hot outputs4(const Walk* w, int n, Tables tables, Frame4* frames, double* out) noexcept nogil:
+    cdef Queue4[8] queues
+    cdef Queue4* q
+    cdef int64_t[32] at
+    cdef int64_t[4] first, moves
+    cdef double[4] alive
+    cdef const Step* s = w.steps
+    cdef Frame4* f
+    cdef int64_t t, j, width = w.width
+    cdef int l, g, groups = (n + 3) // 4
+    memset(out, 0, n * width * sizeof(double))
+    for g in range(groups):
+        queues[g].count = 0
+        for l in range(4):  # a spare lane stores the last point's sums again
+            queues[g].out[l] = out + min(g*4 + l, n - 1) * width
+    while s < w.steps + w.count:
+        f = frames + s.depth
+        if not enter4(w, s, f, tables, at):
+            s = w.steps + s.skip
+            continue
+        extend4(f, <vec4*>tables.value + s.line * 8, s.terms, s.functions)
+        for g in range(groups):
+            q = queues + g
+            if (f.rank[4*g] & f.rank[4*g + 1] & f.rank[4*g + 2] & f.rank[4*g + 3]) < 0:
+                continue
+            for l in range(4):
+                first[l], moves[l] = (s.base + at[0 if f.shared else 4*g + l]) * width, -1
+                alive[l] = (<double*>f.alive)[4*g + l]
+            if (first[0] == first[1]) & (first[0] == first[2]) & (first[0] == first[3]):
+                first[1], moves[1] = -1, 0
+            for t in range(f.terms):
+                j = f.offset[t] * width
+                for l in range(4):
+                    q.weight[q.count][l] = alive[l] * (<double*>f.weight)[t*32 + g*4 + l]
+                    q.row[q.count][l] = first[l] + (j & moves[l])
+                q.count += 1
+                if q.count == QUEUE:
+                    flush4(q, w.c, width)
+        s += 1
+    for g in range(groups):
+        flush4(queues + g, w.c, width)
+    for l in range(n):
+        for j in range(width):
+            out[l*width + j] += w.c[j]
+
+cdef struct Queue1:
+    double[QUEUE][1] weight
+    int64_t[QUEUE][1] row  # where the coefficients start; the second is -1 if all are the first
+    double* out[1]
+    int64_t count
+
+
+cdef hot flush1(Queue1* q, const double* c, int64_t width) noexcept nogil:
+    cdef int64_t t, j = 0
+    cdef vec4 row0, sum0_0_0, sum0_0_1, sum0_0_2, sum0_0_3, sum0_0_4, sum0_0_5, sum0_0_6, sum0_0_7
+    cdef vec4 row1, sum1_0_0
+    cdef vec1 row2, sum2_0_0
+    while j + 32 <= width:
+        sum0_0_0 = (<vec4*>(q.out[0] + j))[0]
+        sum0_0_1 = (<vec4*>(q.out[0] + j))[1]
+        sum0_0_2 = (<vec4*>(q.out[0] + j))[2]
+        sum0_0_3 = (<vec4*>(q.out[0] + j))[3]
+        sum0_0_4 = (<vec4*>(q.out[0] + j))[4]
+        sum0_0_5 = (<vec4*>(q.out[0] + j))[5]
+        sum0_0_6 = (<vec4*>(q.out[0] + j))[6]
+        sum0_0_7 = (<vec4*>(q.out[0] + j))[7]
+        for t in range(q.count):
+            sum0_0_0 += q.weight[t][0] * (<vec4*>(c + j + q.row[t][0]))[0]
+            sum0_0_1 += q.weight[t][0] * (<vec4*>(c + j + q.row[t][0]))[1]
+            sum0_0_2 += q.weight[t][0] * (<vec4*>(c + j + q.row[t][0]))[2]
+            sum0_0_3 += q.weight[t][0] * (<vec4*>(c + j + q.row[t][0]))[3]
+            sum0_0_4 += q.weight[t][0] * (<vec4*>(c + j + q.row[t][0]))[4]
+            sum0_0_5 += q.weight[t][0] * (<vec4*>(c + j + q.row[t][0]))[5]
+            sum0_0_6 += q.weight[t][0] * (<vec4*>(c + j + q.row[t][0]))[6]
+            sum0_0_7 += q.weight[t][0] * (<vec4*>(c + j + q.row[t][0]))[7]
+        (<vec4*>(q.out[0] + j))[0] = sum0_0_0
+        (<vec4*>(q.out[0] + j))[1] = sum0_0_1
+        (<vec4*>(q.out[0] + j))[2] = sum0_0_2
+        (<vec4*>(q.out[0] + j))[3] = sum0_0_3
+        (<vec4*>(q.out[0] + j))[4] = sum0_0_4
+        (<vec4*>(q.out[0] + j))[5] = sum0_0_5
+        (<vec4*>(q.out[0] + j))[6] = sum0_0_6
+        (<vec4*>(q.out[0] + j))[7] = sum0_0_7
+        j += 32
+    while j + 4 <= width:
+        sum1_0_0 = (<vec4*>(q.out[0] + j))[0]
+        for t in range(q.count):
+            sum1_0_0 += q.weight[t][0] * (<vec4*>(c + j + q.row[t][0]))[0]
+        (<vec4*>(q.out[0] + j))[0] = sum1_0_0
+        j += 4
+    while j + 1 <= width:
+        sum2_0_0 = (<vec1*>(q.out[0] + j))[0]
+        for t in range(q.count):
+            sum2_0_0 += q.weight[t][0] * (<vec1*>(c + j + q.row[t][0]))[0]
+        (<vec1*>(q.out[0] + j))[0] = sum2_0_0
+        j += 1
+    q.count = 0
+
+
+cdef hot outputs1(const Walk* w, int n, Tables tables, Frame1* frames, double* out) noexcept nogil:
+    cdef Queue1[1] queues
+    cdef Queue1* q
+    cdef int64_t[1] at
+    cdef int64_t[1] first, moves
+    cdef double[1] alive
+    cdef const Step* s = w.steps
+    cdef Frame1* f
+    cdef int64_t t, j, width = w.width
+    cdef int l, g, groups = 1
+    memset(out, 0, n * width * sizeof(double))
+    for g in range(groups):
+        queues[g].count = 0
+        for l in range(1):  # a spare lane stores the last point's sums again
+            queues[g].out[l] = out + min(g*1 + l, n - 1) * width
+    while s < w.steps + w.count:
+        f = frames + s.depth
+        if not enter1(w, s, f, tables, at):
+            s = w.steps + s.skip
+            continue
+        extend1(f, <vec1*>tables.value + s.line * 1, s.terms, s.functions)
+        for g in range(groups):
+            q = queues + g
+            first[0], moves[0], alive[0] = (s.base + at[0]) * width, -1, 1
+            for t in range(f.terms):
+                j = f.offset[t] * width
+                for l in range(1):
+                    q.weight[q.count][l] = alive[l] * (<double*>f.weight)[t*1 + g*1 + l]
+                    q.row[q.count][l] = first[l] + (j & moves[l])
+                q.count += 1
+                if q.count == QUEUE:
+                    flush1(q, w.c, width)
+        s += 1
+    for g in range(groups):
+        flush1(queues + g, w.c, width)
+    for l in range(n):
+        for j in range(width):
+            out[l*width + j] += w.c[j]
 
 # The gradient is reverse-mode differentiation of the walk, so its cost does not grow with d.
 
@@ -837,38 +1174,41 @@ cdef inline void fold8(const double* c, Frame8* f, const Step* s, Tables tables,
     cdef const vec8* value = <vec8*>tables.value + s.line * 4
     cdef const vec8* slope = <vec8*>tables.slope + s.line * 4
     cdef vec8* g = <vec8*>sums + s.direction * 4
-    cdef Frame8 prefix
-    cdef vec8 term, line, tilt, partial
-    cdef int64_t t
-    cdef int k, v, n = s.functions
-    prefix.terms, prefix.offset, prefix.weight, prefix.adjoint = f[-1].terms, f[-1].offset, f[-1].weight, f[-1].adjoint
+    cdef const vec8* weight = f[-1].weight
+    cdef const vec8* given = f.adjoint
+    cdef const int32_t* offset = f[-1].offset
+    cdef vec8* adjoint = f[-1].adjoint
+    cdef vec8 term, line, tilt, partial, alive
+    cdef int64_t t, count = f[-1].terms, n = s.functions
+    cdef int k, v
     for v in range(4):
-        partial = ZERO8
-        for t in range(prefix.terms):
+        partial, alive = ZERO8, f.alive[v]
+        for t in range(count):
             line = tilt = -ZERO8
             for k in range(terms):
                 if source == SHARED:
-                    term = c[prefix.offset[t] * n + k] - ZERO8
+                    term = c[offset[t] * n + k] - ZERO8
                 elif source == GATHERED:
-                    term = gather8(c + prefix.offset[t] * n + k, at + v*8)
+                    term = gather8(c + offset[t] * n + k, at + v*8)
                 else:
-                    term = f.adjoint[(t*terms + k)*4 + v]
+                    term = given[(t*terms + k)*4 + v]
                 line += value[k*4 + v] * term
                 tilt += slope[k*4 + v] * term
-            partial += prefix.weight[t*4 + v] * tilt
-            prefix.adjoint[t*4 + v] += f.alive[v] * line
-        g[v] += f.alive[v] * partial
+            partial += weight[t*4 + v] * tilt
+            adjoint[t*4 + v] += alive * line
+        g[v] += alive * partial
 
 
-cdef wide gradients8(const Walk* w, const double* x, int n, Tables tables, Frame8* frames, double* g, double* out) noexcept nogil:
+cdef wide gradients8(const Walk* w, Tables tables, Frame8* frames, double* g) noexcept nogil:
     cdef int64_t[32] at
     cdef const double* c
     cdef const Step* s
+    cdef const int32_t* offset
+    cdef vec8* adjoint
     cdef Frame8* f
-    cdef int64_t t, i = 0
-    cdef int l, v, depth = 0
-    tabulate8(w, x, n, tables)
-    memset(g, 0, w.d * 32 * sizeof(double))
+    cdef int64_t t, count, i = 0
+    cdef int v, depth = 0
+    cdef bint shared
     memset(frames.adjoint, 0, 32 * sizeof(double))
     while i < w.count or depth:
         if depth and (i == w.count or w.steps[i].depth <= depth):
@@ -887,28 +1227,28 @@ cdef wide gradients8(const Walk* w, const double* x, int n, Tables tables, Frame
             depth -= 1
             continue
         s = w.steps + i
-        f, c = frames + s.depth, w.c + s.base
-        if not enter8(w, s, f, tables.half, at):
+        f = frames + s.depth
+        if not enter8(w, s, f, tables, at):
             i = s.skip
             continue
-        i += 1
+        i, c, shared = i + 1, w.c + s.base, f.shared
         if not s.leaf:
             extend8(f, <vec8*>tables.value + s.line * 4, s.terms, s.functions)
-            f.step, depth = s, s.depth
-            for t in range(f.terms):
-                for v in range(4):
-                    f.adjoint[t*4 + v] = c[t] - ZERO8 if s.uniform else gather8(c + f.offset[t], at + v*8)
-        elif s.uniform:
+            f.step, depth, count, offset, adjoint = s, s.depth, f.terms, f.offset, f.adjoint
+            for v in range(4):
+                for t in range(count):
+                    adjoint[t*4 + v] = c[at[0] + offset[t]] - ZERO8 if shared else gather8(c + offset[t], at + v*8)
+        elif shared:
             if s.terms == 1:
-                fold8(c, f, s, tables, at, 1, SHARED, g)
+                fold8(c + at[0], f, s, tables, at, 1, SHARED, g)
             elif s.terms == 2:
-                fold8(c, f, s, tables, at, 2, SHARED, g)
+                fold8(c + at[0], f, s, tables, at, 2, SHARED, g)
             elif s.terms == 3:
-                fold8(c, f, s, tables, at, 3, SHARED, g)
+                fold8(c + at[0], f, s, tables, at, 3, SHARED, g)
             elif s.terms == 4:
-                fold8(c, f, s, tables, at, 4, SHARED, g)
+                fold8(c + at[0], f, s, tables, at, 4, SHARED, g)
             else:
-                fold8(c, f, s, tables, at, s.terms, SHARED, g)
+                fold8(c + at[0], f, s, tables, at, s.terms, SHARED, g)
         else:
             if s.terms == 1:
                 fold8(c, f, s, tables, at, 1, GATHERED, g)
@@ -920,9 +1260,6 @@ cdef wide gradients8(const Walk* w, const double* x, int n, Tables tables, Frame
                 fold8(c, f, s, tables, at, 4, GATHERED, g)
             else:
                 fold8(c, f, s, tables, at, s.terms, GATHERED, g)
-    for l in range(n):
-        for i in range(w.d):
-            out[l*w.d + i] = g[i*32 + l]
 
 
 cdef inline void fold4(const double* c, Frame4* f, const Step* s, Tables tables, const int64_t* at, int terms, Terms source, double* sums) noexcept nogil:
@@ -930,38 +1267,41 @@ cdef inline void fold4(const double* c, Frame4* f, const Step* s, Tables tables,
     cdef const vec4* value = <vec4*>tables.value + s.line * 8
     cdef const vec4* slope = <vec4*>tables.slope + s.line * 8
     cdef vec4* g = <vec4*>sums + s.direction * 8
-    cdef Frame4 prefix
-    cdef vec4 term, line, tilt, partial
-    cdef int64_t t
-    cdef int k, v, n = s.functions
-    prefix.terms, prefix.offset, prefix.weight, prefix.adjoint = f[-1].terms, f[-1].offset, f[-1].weight, f[-1].adjoint
+    cdef const vec4* weight = f[-1].weight
+    cdef const vec4* given = f.adjoint
+    cdef const int32_t* offset = f[-1].offset
+    cdef vec4* adjoint = f[-1].adjoint
+    cdef vec4 term, line, tilt, partial, alive
+    cdef int64_t t, count = f[-1].terms, n = s.functions
+    cdef int k, v
     for v in range(8):
-        partial = ZERO4
-        for t in range(prefix.terms):
+        partial, alive = ZERO4, f.alive[v]
+        for t in range(count):
             line = tilt = -ZERO4
             for k in range(terms):
                 if source == SHARED:
-                    term = c[prefix.offset[t] * n + k] - ZERO4
+                    term = c[offset[t] * n + k] - ZERO4
                 elif source == GATHERED:
-                    term = gather4(c + prefix.offset[t] * n + k, at + v*4)
+                    term = gather4(c + offset[t] * n + k, at + v*4)
                 else:
-                    term = f.adjoint[(t*terms + k)*8 + v]
+                    term = given[(t*terms + k)*8 + v]
                 line += value[k*8 + v] * term
                 tilt += slope[k*8 + v] * term
-            partial += prefix.weight[t*8 + v] * tilt
-            prefix.adjoint[t*8 + v] += f.alive[v] * line
-        g[v] += f.alive[v] * partial
+            partial += weight[t*8 + v] * tilt
+            adjoint[t*8 + v] += alive * line
+        g[v] += alive * partial
 
 
-cdef hot gradients4(const Walk* w, const double* x, int n, Tables tables, Frame4* frames, double* g, double* out) noexcept nogil:
+cdef hot gradients4(const Walk* w, Tables tables, Frame4* frames, double* g) noexcept nogil:
     cdef int64_t[32] at
     cdef const double* c
     cdef const Step* s
+    cdef const int32_t* offset
+    cdef vec4* adjoint
     cdef Frame4* f
-    cdef int64_t t, i = 0
-    cdef int l, v, depth = 0
-    tabulate4(w, x, n, tables)
-    memset(g, 0, w.d * 32 * sizeof(double))
+    cdef int64_t t, count, i = 0
+    cdef int v, depth = 0
+    cdef bint shared
     memset(frames.adjoint, 0, 32 * sizeof(double))
     while i < w.count or depth:
         if depth and (i == w.count or w.steps[i].depth <= depth):
@@ -980,28 +1320,28 @@ cdef hot gradients4(const Walk* w, const double* x, int n, Tables tables, Frame4
             depth -= 1
             continue
         s = w.steps + i
-        f, c = frames + s.depth, w.c + s.base
-        if not enter4(w, s, f, tables.half, at):
+        f = frames + s.depth
+        if not enter4(w, s, f, tables, at):
             i = s.skip
             continue
-        i += 1
+        i, c, shared = i + 1, w.c + s.base, f.shared
         if not s.leaf:
             extend4(f, <vec4*>tables.value + s.line * 8, s.terms, s.functions)
-            f.step, depth = s, s.depth
-            for t in range(f.terms):
-                for v in range(8):
-                    f.adjoint[t*8 + v] = c[t] - ZERO4 if s.uniform else gather4(c + f.offset[t], at + v*4)
-        elif s.uniform:
+            f.step, depth, count, offset, adjoint = s, s.depth, f.terms, f.offset, f.adjoint
+            for v in range(8):
+                for t in range(count):
+                    adjoint[t*8 + v] = c[at[0] + offset[t]] - ZERO4 if shared else gather4(c + offset[t], at + v*4)
+        elif shared:
             if s.terms == 1:
-                fold4(c, f, s, tables, at, 1, SHARED, g)
+                fold4(c + at[0], f, s, tables, at, 1, SHARED, g)
             elif s.terms == 2:
-                fold4(c, f, s, tables, at, 2, SHARED, g)
+                fold4(c + at[0], f, s, tables, at, 2, SHARED, g)
             elif s.terms == 3:
-                fold4(c, f, s, tables, at, 3, SHARED, g)
+                fold4(c + at[0], f, s, tables, at, 3, SHARED, g)
             elif s.terms == 4:
-                fold4(c, f, s, tables, at, 4, SHARED, g)
+                fold4(c + at[0], f, s, tables, at, 4, SHARED, g)
             else:
-                fold4(c, f, s, tables, at, s.terms, SHARED, g)
+                fold4(c + at[0], f, s, tables, at, s.terms, SHARED, g)
         else:
             if s.terms == 1:
                 fold4(c, f, s, tables, at, 1, GATHERED, g)
@@ -1013,9 +1353,6 @@ cdef hot gradients4(const Walk* w, const double* x, int n, Tables tables, Frame4
                 fold4(c, f, s, tables, at, 4, GATHERED, g)
             else:
                 fold4(c, f, s, tables, at, s.terms, GATHERED, g)
-    for l in range(n):
-        for i in range(w.d):
-            out[l*w.d + i] = g[i*32 + l]
 
 
 cdef inline void fold1(const double* c, Frame1* f, const Step* s, Tables tables, const int64_t* at, int terms, Terms source, double* sums) noexcept nogil:
@@ -1023,38 +1360,41 @@ cdef inline void fold1(const double* c, Frame1* f, const Step* s, Tables tables,
     cdef const vec1* value = <vec1*>tables.value + s.line * 1
     cdef const vec1* slope = <vec1*>tables.slope + s.line * 1
     cdef vec1* g = <vec1*>sums + s.direction * 1
-    cdef Frame1 prefix
-    cdef vec1 term, line, tilt, partial
-    cdef int64_t t
-    cdef int k, v, n = s.functions
-    prefix.terms, prefix.offset, prefix.weight, prefix.adjoint = f[-1].terms, f[-1].offset, f[-1].weight, f[-1].adjoint
+    cdef const vec1* weight = f[-1].weight
+    cdef const vec1* given = f.adjoint
+    cdef const int32_t* offset = f[-1].offset
+    cdef vec1* adjoint = f[-1].adjoint
+    cdef vec1 term, line, tilt, partial, alive
+    cdef int64_t t, count = f[-1].terms, n = s.functions
+    cdef int k, v
     for v in range(1):
-        partial = ZERO1
-        for t in range(prefix.terms):
+        partial, alive = ZERO1, 1
+        for t in range(count):
             line = tilt = -ZERO1
             for k in range(terms):
                 if source == SHARED:
-                    term = c[prefix.offset[t] * n + k] - ZERO1
+                    term = c[offset[t] * n + k] - ZERO1
                 elif source == GATHERED:
-                    term = gather1(c + prefix.offset[t] * n + k, at + v*1)
+                    term = gather1(c + offset[t] * n + k, at + v*1)
                 else:
-                    term = f.adjoint[(t*terms + k)*1 + v]
+                    term = given[(t*terms + k)*1 + v]
                 line += value[k*1 + v] * term
                 tilt += slope[k*1 + v] * term
-            partial += prefix.weight[t*1 + v] * tilt
-            prefix.adjoint[t*1 + v] += f.alive[v] * line
-        g[v] += f.alive[v] * partial
+            partial += weight[t*1 + v] * tilt
+            adjoint[t*1 + v] += alive * line
+        g[v] += alive * partial
 
 
-cdef hot gradients1(const Walk* w, const double* x, int n, Tables tables, Frame1* frames, double* g, double* out) noexcept nogil:
+cdef hot gradients1(const Walk* w, Tables tables, Frame1* frames, double* g) noexcept nogil:
     cdef int64_t[1] at
     cdef const double* c
     cdef const Step* s
+    cdef const int32_t* offset
+    cdef vec1* adjoint
     cdef Frame1* f
-    cdef int64_t t, i = 0
-    cdef int l, v, depth = 0
-    tabulate1(w, x, n, tables)
-    memset(g, 0, w.d * 1 * sizeof(double))
+    cdef int64_t t, count, i = 0
+    cdef int v, depth = 0
+    cdef bint shared
     memset(frames.adjoint, 0, 1 * sizeof(double))
     while i < w.count or depth:
         if depth and (i == w.count or w.steps[i].depth <= depth):
@@ -1073,128 +1413,378 @@ cdef hot gradients1(const Walk* w, const double* x, int n, Tables tables, Frame1
             depth -= 1
             continue
         s = w.steps + i
-        f, c = frames + s.depth, w.c + s.base
-        if not enter1(w, s, f, tables.half, at):
+        f = frames + s.depth
+        if not enter1(w, s, f, tables, at):
             i = s.skip
             continue
-        i += 1
+        i, c, shared = i + 1, w.c + s.base, True
         if not s.leaf:
             extend1(f, <vec1*>tables.value + s.line * 1, s.terms, s.functions)
-            f.step, depth = s, s.depth
-            for t in range(f.terms):
-                for v in range(1):
-                    f.adjoint[t*1 + v] = c[t] - ZERO1 if s.uniform else gather1(c + f.offset[t], at + v*1)
-        elif s.uniform:
+            f.step, depth, count, offset, adjoint = s, s.depth, f.terms, f.offset, f.adjoint
+            for v in range(1):
+                for t in range(count):
+                    adjoint[t*1 + v] = c[at[0] + offset[t]] - ZERO1 if shared else gather1(c + offset[t], at + v*1)
+        elif shared:
             if s.terms == 1:
-                fold1(c, f, s, tables, at, 1, SHARED, g)
+                fold1(c + at[0], f, s, tables, at, 1, SHARED, g)
             elif s.terms == 2:
-                fold1(c, f, s, tables, at, 2, SHARED, g)
+                fold1(c + at[0], f, s, tables, at, 2, SHARED, g)
             elif s.terms == 3:
-                fold1(c, f, s, tables, at, 3, SHARED, g)
+                fold1(c + at[0], f, s, tables, at, 3, SHARED, g)
             elif s.terms == 4:
-                fold1(c, f, s, tables, at, 4, SHARED, g)
+                fold1(c + at[0], f, s, tables, at, 4, SHARED, g)
             else:
-                fold1(c, f, s, tables, at, s.terms, SHARED, g)
-        else:
-            if s.terms == 1:
-                fold1(c, f, s, tables, at, 1, GATHERED, g)
-            elif s.terms == 2:
-                fold1(c, f, s, tables, at, 2, GATHERED, g)
-            elif s.terms == 3:
-                fold1(c, f, s, tables, at, 3, GATHERED, g)
-            elif s.terms == 4:
-                fold1(c, f, s, tables, at, 4, GATHERED, g)
-            else:
-                fold1(c, f, s, tables, at, s.terms, GATHERED, g)
-    for l in range(n):
-        for i in range(w.d):
-            out[l*w.d + i] = g[i*1 + l]
+                fold1(c + at[0], f, s, tables, at, s.terms, SHARED, g)
 
-cdef bint run8(const Walk* w, const double* x, int64_t n, bint gradient, double* out) noexcept nogil:
-    """Evaluate n points, 32 at a time. False if memory ran out."""
-    cdef int64_t i, products = (2 * 32 + 1) * w.room[w.depth + 1], sums = w.d * 32
-    cdef int64_t lines = w.lines * 32
+# Where each level vector is one term, there is nothing to look up: step i has coefficient i + 1.
+
+
+cdef wide single_values8(const Walk* w, int n, Tables tables, double* out) noexcept nogil:
+    """Horner's scheme, from the last step back. `total` sums the steps that extend one prefix."""
+    cdef vec8[MAX_ACTIVE][4] waiting
+    cdef vec8[4] total
+    cdef const vec8* value
+    cdef const Step* s
+    cdef int64_t i
+    cdef int v, depth = 1
+    cdef double c
+    for i in range(w.depth + 1):
+        for v in range(4):
+            waiting[i][v] = ZERO8
+    for v in range(4):
+        total[v] = ZERO8
+    for i in range(w.count, 0, -1):
+        s, c = w.steps + i - 1, w.c[i]
+        value = <vec8*>tables.value + s.line * 4
+        if s.depth < depth:
+            for v in range(4):
+                total[v], waiting[s.depth][v] = waiting[s.depth][v] + value[v] * (c + total[v]), ZERO8
+        elif s.depth > depth:
+            for v in range(4):
+                waiting[depth][v], total[v] = total[v], value[v] * c
+        else:
+            for v in range(4):
+                total[v] += value[v] * c
+        depth = s.depth
+    for v in range(4):
+        waiting[0][v] = total[v] + w.c[0]
+    memcpy(out, waiting, n * sizeof(double))
+
+
+cdef wide single_gradients8(const Walk* w, Tables tables, double* sums) noexcept nogil:
+    """A step's slope is weighted by the product before it, and by the sum of all that extends it."""
+    cdef vec8[MAX_ACTIVE][4] product, waiting
+    cdef vec8[4] total
+    cdef const Step* path[MAX_ACTIVE]
+    cdef const vec8* value = <vec8*>tables.value
+    cdef const vec8* slope = <vec8*>tables.slope
+    cdef vec8* g = <vec8*>sums
+    cdef const Step* s
+    cdef int64_t i = 0, line, m
+    cdef int v, depth = 0
+    cdef double c
+    for v in range(4):
+        product[0][v], total[v] = ZERO8 + 1, ZERO8
+    while i < w.count or depth:
+        if depth and (i == w.count or w.steps[i].depth <= depth):
+            depth -= 1
+            line, m = path[depth].line * 4, path[depth].direction * 4
+            for v in range(4):
+                g[m + v] += product[depth][v] * (slope[line + v] * total[v])
+                total[v] = waiting[depth][v] + value[line + v] * total[v]
+            continue
+        s, c = w.steps + i, w.c[i + 1]
+        line, m, i = s.line * 4, s.direction * 4, i + 1
+        if s.leaf:
+            for v in range(4):
+                g[m + v] += product[depth][v] * (slope[line + v] * c)
+                total[v] += value[line + v] * c
+        else:
+            for v in range(4):
+                product[depth + 1][v] = product[depth][v] * value[line + v]
+                waiting[depth][v], total[v] = total[v], c - ZERO8
+            path[depth], depth = s, depth + 1
+
+
+cdef hot single_values4(const Walk* w, int n, Tables tables, double* out) noexcept nogil:
+    """Horner's scheme, from the last step back. `total` sums the steps that extend one prefix."""
+    cdef vec4[MAX_ACTIVE][8] waiting
+    cdef vec4[8] total
+    cdef const vec4* value
+    cdef const Step* s
+    cdef int64_t i
+    cdef int v, depth = 1
+    cdef double c
+    for i in range(w.depth + 1):
+        for v in range(8):
+            waiting[i][v] = ZERO4
+    for v in range(8):
+        total[v] = ZERO4
+    for i in range(w.count, 0, -1):
+        s, c = w.steps + i - 1, w.c[i]
+        value = <vec4*>tables.value + s.line * 8
+        if s.depth < depth:
+            for v in range(8):
+                total[v], waiting[s.depth][v] = waiting[s.depth][v] + value[v] * (c + total[v]), ZERO4
+        elif s.depth > depth:
+            for v in range(8):
+                waiting[depth][v], total[v] = total[v], value[v] * c
+        else:
+            for v in range(8):
+                total[v] += value[v] * c
+        depth = s.depth
+    for v in range(8):
+        waiting[0][v] = total[v] + w.c[0]
+    memcpy(out, waiting, n * sizeof(double))
+
+
+cdef hot single_gradients4(const Walk* w, Tables tables, double* sums) noexcept nogil:
+    """A step's slope is weighted by the product before it, and by the sum of all that extends it."""
+    cdef vec4[MAX_ACTIVE][8] product, waiting
+    cdef vec4[8] total
+    cdef const Step* path[MAX_ACTIVE]
+    cdef const vec4* value = <vec4*>tables.value
+    cdef const vec4* slope = <vec4*>tables.slope
+    cdef vec4* g = <vec4*>sums
+    cdef const Step* s
+    cdef int64_t i = 0, line, m
+    cdef int v, depth = 0
+    cdef double c
+    for v in range(8):
+        product[0][v], total[v] = ZERO4 + 1, ZERO4
+    while i < w.count or depth:
+        if depth and (i == w.count or w.steps[i].depth <= depth):
+            depth -= 1
+            line, m = path[depth].line * 8, path[depth].direction * 8
+            for v in range(8):
+                g[m + v] += product[depth][v] * (slope[line + v] * total[v])
+                total[v] = waiting[depth][v] + value[line + v] * total[v]
+            continue
+        s, c = w.steps + i, w.c[i + 1]
+        line, m, i = s.line * 8, s.direction * 8, i + 1
+        if s.leaf:
+            for v in range(8):
+                g[m + v] += product[depth][v] * (slope[line + v] * c)
+                total[v] += value[line + v] * c
+        else:
+            for v in range(8):
+                product[depth + 1][v] = product[depth][v] * value[line + v]
+                waiting[depth][v], total[v] = total[v], c - ZERO4
+            path[depth], depth = s, depth + 1
+
+
+cdef hot single_values1(const Walk* w, int n, Tables tables, double* out) noexcept nogil:
+    """Horner's scheme, from the last step back. `total` sums the steps that extend one prefix."""
+    cdef vec1[MAX_ACTIVE][1] waiting
+    cdef vec1[1] total
+    cdef const vec1* value
+    cdef const Step* s
+    cdef int64_t i
+    cdef int v, depth = 1
+    cdef double c
+    for i in range(w.depth + 1):
+        for v in range(1):
+            waiting[i][v] = ZERO1
+    for v in range(1):
+        total[v] = ZERO1
+    for i in range(w.count, 0, -1):
+        s, c = w.steps + i - 1, w.c[i]
+        value = <vec1*>tables.value + s.line * 1
+        if s.depth < depth:
+            for v in range(1):
+                total[v], waiting[s.depth][v] = waiting[s.depth][v] + value[v] * (c + total[v]), ZERO1
+        elif s.depth > depth:
+            for v in range(1):
+                waiting[depth][v], total[v] = total[v], value[v] * c
+        else:
+            for v in range(1):
+                total[v] += value[v] * c
+        depth = s.depth
+    for v in range(1):
+        waiting[0][v] = total[v] + w.c[0]
+    memcpy(out, waiting, 1 * sizeof(double))
+
+
+cdef hot single_gradients1(const Walk* w, Tables tables, double* sums) noexcept nogil:
+    """A step's slope is weighted by the product before it, and by the sum of all that extends it."""
+    cdef vec1[MAX_ACTIVE][1] product, waiting
+    cdef vec1[1] total
+    cdef const Step* path[MAX_ACTIVE]
+    cdef const vec1* value = <vec1*>tables.value
+    cdef const vec1* slope = <vec1*>tables.slope
+    cdef vec1* g = <vec1*>sums
+    cdef const Step* s
+    cdef int64_t i = 0, line, m
+    cdef int v, depth = 0
+    cdef double c
+    for v in range(1):
+        product[0][v], total[v] = ZERO1 + 1, ZERO1
+    while i < w.count or depth:
+        if depth and (i == w.count or w.steps[i].depth <= depth):
+            depth -= 1
+            line, m = path[depth].line * 1, path[depth].direction * 1
+            for v in range(1):
+                g[m + v] += product[depth][v] * (slope[line + v] * total[v])
+                total[v] = waiting[depth][v] + value[line + v] * total[v]
+            continue
+        s, c = w.steps + i, w.c[i + 1]
+        line, m, i = s.line * 1, s.direction * 1, i + 1
+        if s.leaf:
+            for v in range(1):
+                g[m + v] += product[depth][v] * (slope[line + v] * c)
+                total[v] += value[line + v] * c
+        else:
+            for v in range(1):
+                product[depth + 1][v] = product[depth][v] * value[line + v]
+                waiting[depth][v], total[v] = total[v], c - ZERO1
+            path[depth], depth = s, depth + 1
+
+cdef int run8(const Walk* w, const Axis* axes, const double* x, int64_t n, bint gradient, double* out) noexcept nogil:
+    """Evaluate n points, 32 at a time. 1 when done, 0 if a point is outside, -1 without memory."""
+    cdef int64_t i, l, m, count, d = w.d, products = (2 * 32 + 1) * w.room[w.depth + 1]
+    cdef int64_t lines = w.lines * 32, halves = w.rows * 32
+    cdef bint inside = True
     cdef char* memory = <char*>malloc(
-        64 + (w.depth + 1) * sizeof(Frame8) + (2 * lines + sums + products) * sizeof(double)
-        + w.rows * 32 * sizeof(int32_t)
+        64 + (w.depth + 1) * sizeof(Frame8) + (2 * lines + d * 32 + products) * sizeof(double)
+        + (halves + d) * sizeof(int32_t)
     )
     if memory == NULL:
-        return False
+        return -1
     # Vectors that straddle a cache line load at half speed.
     cdef Frame8* frames = <Frame8*>(memory + (-<size_t>memory & 63))
     cdef double* value = <double*>(frames + w.depth + 1)
     cdef double* g = value + 2 * lines
-    cdef Tables tables = Tables(value, NULL, <int32_t*>(g + sums + products))
+    cdef int32_t* half = <int32_t*>(g + d * 32 + products)
+    cdef Tables tables = Tables(value, NULL, half, half + halves)
     if gradient:
         tables.slope = value + lines
-    lay_out8(w, frames, g + sums)
+    lay_out8(w, frames, g + d * 32)
+    memset(half, 0, halves * sizeof(int32_t))
     for i in range(0, n, 32):
+        count = min(n - i, 32)
+        locate8(axes, d, x + i*d, count, tables, &inside)
+        if not inside:
+            break
         if gradient:
-            gradients8(w, x + i*w.d, min(n - i, 32), tables, frames, g, out + i*w.d)
-        else:
-            values8(w, x + i*w.d, min(n - i, 32), tables, frames, out + i*w.width)
+            memset(g, 0, d * 32 * sizeof(double))
+            if w.single:
+                single_gradients8(w, tables, g)
+            else:
+                gradients8(w, tables, frames, g)
+            for m in range(d):
+                for l in range(count):
+                    out[(i + l)*d + m] = g[m*32 + l]
+                if axes[m].variable != PLAIN:
+                    chain_rule(axes + m, x + i*d + m, count, d, out + i*d + m)
+        elif w.width > 1:
+            outputs8(w, count, tables, frames, out + i*w.width)
+        elif w.width and w.single:
+            single_values8(w, count, tables, out + i)
+        elif w.width:
+            values8(w, count, tables, frames, out + i)
     free(memory)
-    return True
+    return inside
 
 
-cdef bint run4(const Walk* w, const double* x, int64_t n, bint gradient, double* out) noexcept nogil:
-    """Evaluate n points, 32 at a time. False if memory ran out."""
-    cdef int64_t i, products = (2 * 32 + 1) * w.room[w.depth + 1], sums = w.d * 32
-    cdef int64_t lines = w.lines * 32
+cdef int run4(const Walk* w, const Axis* axes, const double* x, int64_t n, bint gradient, double* out) noexcept nogil:
+    """Evaluate n points, 32 at a time. 1 when done, 0 if a point is outside, -1 without memory."""
+    cdef int64_t i, l, m, count, d = w.d, products = (2 * 32 + 1) * w.room[w.depth + 1]
+    cdef int64_t lines = w.lines * 32, halves = w.rows * 32
+    cdef bint inside = True
     cdef char* memory = <char*>malloc(
-        64 + (w.depth + 1) * sizeof(Frame4) + (2 * lines + sums + products) * sizeof(double)
-        + w.rows * 32 * sizeof(int32_t)
+        64 + (w.depth + 1) * sizeof(Frame4) + (2 * lines + d * 32 + products) * sizeof(double)
+        + (halves + d) * sizeof(int32_t)
     )
     if memory == NULL:
-        return False
+        return -1
     # Vectors that straddle a cache line load at half speed.
     cdef Frame4* frames = <Frame4*>(memory + (-<size_t>memory & 63))
     cdef double* value = <double*>(frames + w.depth + 1)
     cdef double* g = value + 2 * lines
-    cdef Tables tables = Tables(value, NULL, <int32_t*>(g + sums + products))
+    cdef int32_t* half = <int32_t*>(g + d * 32 + products)
+    cdef Tables tables = Tables(value, NULL, half, half + halves)
     if gradient:
         tables.slope = value + lines
-    lay_out4(w, frames, g + sums)
+    lay_out4(w, frames, g + d * 32)
+    memset(half, 0, halves * sizeof(int32_t))
     for i in range(0, n, 32):
+        count = min(n - i, 32)
+        locate4(axes, d, x + i*d, count, tables, &inside)
+        if not inside:
+            break
         if gradient:
-            gradients4(w, x + i*w.d, min(n - i, 32), tables, frames, g, out + i*w.d)
-        else:
-            values4(w, x + i*w.d, min(n - i, 32), tables, frames, out + i*w.width)
+            memset(g, 0, d * 32 * sizeof(double))
+            if w.single:
+                single_gradients4(w, tables, g)
+            else:
+                gradients4(w, tables, frames, g)
+            for m in range(d):
+                for l in range(count):
+                    out[(i + l)*d + m] = g[m*32 + l]
+                if axes[m].variable != PLAIN:
+                    chain_rule(axes + m, x + i*d + m, count, d, out + i*d + m)
+        elif w.width > 1:
+            outputs4(w, count, tables, frames, out + i*w.width)
+        elif w.width and w.single:
+            single_values4(w, count, tables, out + i)
+        elif w.width:
+            values4(w, count, tables, frames, out + i)
     free(memory)
-    return True
+    return inside
 
 
-cdef bint run1(const Walk* w, const double* x, int64_t n, bint gradient, double* out) noexcept nogil:
-    """Evaluate n points, 1 at a time. False if memory ran out."""
-    cdef int64_t i, products = (2 * 1 + 1) * w.room[w.depth + 1], sums = w.d * 1
-    cdef int64_t lines = w.lines * 1
+cdef int run1(const Walk* w, const Axis* axes, const double* x, int64_t n, bint gradient, double* out) noexcept nogil:
+    """Evaluate n points, 1 at a time. 1 when done, 0 if a point is outside, -1 without memory."""
+    cdef int64_t i, l, m, count, d = w.d, products = (2 * 1 + 1) * w.room[w.depth + 1]
+    cdef int64_t lines = w.lines * 1, halves = w.rows * 1
+    cdef bint inside = True
     cdef char* memory = <char*>malloc(
-        64 + (w.depth + 1) * sizeof(Frame1) + (2 * lines + sums + products) * sizeof(double)
-        + w.rows * 1 * sizeof(int32_t)
+        64 + (w.depth + 1) * sizeof(Frame1) + (2 * lines + d * 1 + products) * sizeof(double)
+        + (halves + d) * sizeof(int32_t)
     )
     if memory == NULL:
-        return False
+        return -1
     # Vectors that straddle a cache line load at half speed.
     cdef Frame1* frames = <Frame1*>(memory + (-<size_t>memory & 63))
     cdef double* value = <double*>(frames + w.depth + 1)
     cdef double* g = value + 2 * lines
-    cdef Tables tables = Tables(value, NULL, <int32_t*>(g + sums + products))
+    cdef int32_t* half = <int32_t*>(g + d * 1 + products)
+    cdef Tables tables = Tables(value, NULL, half, half + halves)
     if gradient:
         tables.slope = value + lines
-    lay_out1(w, frames, g + sums)
+    lay_out1(w, frames, g + d * 1)
+    memset(half, 0, halves * sizeof(int32_t))
     for i in range(0, n, 1):
+        count = min(n - i, 1)
+        locate1(axes, d, x + i*d, count, tables, &inside)
+        if not inside:
+            break
         if gradient:
-            gradients1(w, x + i*w.d, min(n - i, 1), tables, frames, g, out + i*w.d)
-        else:
-            values1(w, x + i*w.d, min(n - i, 1), tables, frames, out + i*w.width)
+            memset(g, 0, d * 1 * sizeof(double))
+            if w.single:
+                single_gradients1(w, tables, g)
+            else:
+                gradients1(w, tables, frames, g)
+            for m in range(d):
+                for l in range(count):
+                    out[(i + l)*d + m] = g[m*1 + l]
+                if axes[m].variable != PLAIN:
+                    chain_rule(axes + m, x + i*d + m, count, d, out + i*d + m)
+        elif w.width > 1:
+            outputs1(w, count, tables, frames, out + i*w.width)
+        elif w.width and w.single:
+            single_values1(w, count, tables, out + i)
+        elif w.width:
+            values1(w, count, tables, frames, out + i)
     free(memory)
-    return True
+    return inside
 
 
 cdef class _Evaluator:
     """Anchored coefficients on a grid, ready to evaluate. The caller vouches for the index arrays."""
 
     cdef Walk w
+    cdef Axis* axes
     cdef list held
     cdef public bint wide  # whether to use AVX-512; it may be turned off
     cdef readonly int64_t work  # the most terms that one point touches
@@ -1205,7 +1795,8 @@ cdef class _Evaluator:
         return held.view.buf
 
     def __cinit__(self, steps, ranks, axes, coefficients):
-        """Each of `axes` is a kernel's _TABULATE, its table, the box, the levels and the anchor."""
+        """Each of `axes` is a kernel's _TABULATE, its table, the box, the levels, the anchor and the
+        input: the variable's name and parameters, and the rising values of x or just its ends."""
         cdef Walk* w = &self.w
         cdef int64_t[MAX_ACTIVE + 1] terms
         cdef int64_t i, k
@@ -1215,21 +1806,25 @@ cdef class _Evaluator:
         w.steps, w.ranks = <Step*>self.keep(steps, b"i"), <int32_t*>self.keep(ranks, b"i")
         w.c, w.count, w.d = <double*>self.keep(coefficients, b"d"), len(steps), len(axes)
         w.size, w.width = coefficients.shape
-        w.axes = <Axis*>malloc(w.d * sizeof(Axis))
-        if w.axes == NULL:
+        self.axes = <Axis*>malloc(w.d * sizeof(Axis))
+        if self.axes == NULL:
             raise MemoryError()
         for i in range(w.d):
-            a = w.axes + i
-            functions, table, a.low, a.high, a.levels, a.anchor = axes[i]
+            a = self.axes + i
+            functions, table, a.low, a.high, a.levels, a.anchor, name, a.a, a.s, choices = axes[i]
+            a.variable, a.count = VARIABLES.index(name), len(choices)
+            a.choices = <double*>self.keep(choices, b"d")
+            a.least, a.most = a.choices[0], a.choices[a.count - 1]
             a.table = <double*>self.keep(table, b"d")
             for k in range(3):
                 a.tabulate[k] = <Tabulate><size_t>functions[k]
-        self.work = terms[0] = w.room[1] = 1
+        self.work = terms[0] = w.room[1] = w.single = 1
         for i in range(w.count):
             s = w.steps[i]
             if s.level == 0:
-                w.axes[s.direction].row, w.axes[s.direction].line = s.row, s.line
+                self.axes[s.direction].row, self.axes[s.direction].line = s.row, s.line
             w.rows, w.lines = max(w.rows, s.row + 1), max(w.lines, s.line + s.terms)
+            w.single &= s.block == 1 and not s.halved
             terms[s.depth] = terms[s.depth - 1] * s.terms
             self.work += terms[s.depth] + 1
             w.depth = max(w.depth, s.depth)
@@ -1238,16 +1833,16 @@ cdef class _Evaluator:
             w.room[i + 1] += w.room[i]
 
     def __dealloc__(self):
-        free(self.w.axes)
+        free(self.axes)
 
     def run(self, points, out, bint gradient):
-        """Fill out with values or gradients. False, with nothing done, if a point is outside."""
+        """Fill out with values or gradients. False, and out is spoilt, if a point is outside."""
         cdef _Array given = hold(points, b"d"), result = hold(out, b"d", True)
         cdef const Walk* w = &self.w
         cdef const double* x = <double*>given.view.buf
         cdef double* y = <double*>result.view.buf
-        cdef int64_t i, m, n = given.size // w.d, each = w.d if gradient else w.width, many = n
-        cdef bint inside = True, done = True
+        cdef int64_t n = given.size // w.d, each = w.d if gradient else w.width, many = n
+        cdef int done = 1
         if given.size != n * w.d or result.size != n * each or (gradient and w.width != 1):
             raise ValueError("the points or the result do not fit the grid")
         # Lanes pay from about five points, and while their products fit in 64 MB.
@@ -1256,15 +1851,10 @@ cdef class _Evaluator:
         elif n % 32 < 5:
             many -= n % 32
         with nogil:
-            for i in range(n):
-                for m in range(w.d):
-                    inside &= (w.axes[m].low <= x[i*w.d + m]) & (x[i*w.d + m] <= w.axes[m].high)
-            if each == 0:  # without outputs there are no coefficients to read
-                many = n = 0
-            if inside and many:
-                done = (run8 if self.wide else run4)(w, x, many, gradient, y)
-            if inside and many < n:
-                done &= run1(w, x + many*w.d, n - many, gradient, y + many*each)
-        if not done:
+            if many:
+                done = (run8 if self.wide else run4)(w, self.axes, x, many, gradient, y)
+            if done > 0 and many < n:
+                done = run1(w, self.axes, x + many*w.d, n - many, gradient, y + many*each)
+        if done < 0:
             raise MemoryError()
-        return inside
+        return done > 0

@@ -12,7 +12,7 @@ from nestgrid._grids.tree cimport Element, Shape, Tree, functions, level_of, one
 import numpy as np
 
 cdef struct Step:
-    int32_t depth, direction, level, row, line, functions, terms, halved, base, block, table, skip, leaf, uniform
+    int32_t depth, direction, level, row, line, functions, terms, halved, base, block, table, skip, leaf
 
 cdef struct Pole:
     int32_t root, first, count, outer, inner, split_outer, split_inner
@@ -71,7 +71,6 @@ def arrange(Tree tree):
     cdef const Shape* shape
     cdef int64_t i, j, e, above, room, count, used = 0, base = 1
 
-    steps[0].uniform = 1
     for i in range(1, vectors.count):
         v, s, count = vectors.elements[vector[i]], steps + i, first[i + 1] - first[i]
         s.depth, s.direction, s.level = v.depth, v.direction, level_of(v.node)
@@ -79,7 +78,7 @@ def arrange(Tree tree):
         shape = tree.shapes + s.direction
         s.functions, s.terms = functions(shape, v.node), shape.window if s.level else shape.coarse
         s.halved = 0 if shape.chain else min(s.level, 2)
-        s.leaf, s.uniform = span[vector[i]] == 1, not s.halved and steps[place[v.prefix]].uniform
+        s.leaf = span[vector[i]] == 1
         base += count * s.block
         levels[s.direction] = max(levels[s.direction], s.level + 1)
         above = place[last_parent(vectors, vector[i])]

@@ -150,20 +150,33 @@ def power_sums(const double[:, ::1] data, const int32_t[::1] offsets, bint squar
 
 
 def neighbours(const double[:, ::1] points, const double[:, ::1] box, const int32_t[:, ::1] cuts):
-    """An order of the points that keeps together those on the same side of each (direction, level)."""
+    """An order of the points that keeps together those on the same side of each (direction, level).
+
+    The levels are at most 14.
+    """
     result = np.empty(len(points), np.intp)
     cdef Py_ssize_t[::1] order = result, start = np.zeros((1 << len(cuts)) + 1, np.intp)
     cdef int32_t[::1] key = np.zeros(len(points), np.int32)
-    cdef Py_ssize_t i, k
+    cdef int32_t[::1] bits = np.empty(1 << 14, np.int32)  # what each cell of one direction adds to a key
+    cdef Py_ssize_t i, k, m, n = cuts.shape[0]
     cdef double low, scale, cell
-    cdef int m
+    cdef int level
     with nogil:
-        for k in range(cuts.shape[0]):
-            m = cuts[k, 0]
-            low, scale = box[0, m], (1 << cuts[k, 1]) / (box[1, m] - box[0, m])
+        for m in range(points.shape[1]):
+            level = 0
+            for k in range(n):
+                level = max(level, cuts[k, 1] * (cuts[k, 0] == m))
+            if level == 0:
+                continue
+            for i in range(1 << level):
+                bits[i] = 0
+            for k in range(n):
+                for i in range((1 << level) * (cuts[k, 0] == m)):
+                    bits[i] |= (i >> (level - cuts[k, 1]) & 1) << (n - 1 - k)
+            low, scale = box[0, m], (1 << level) / (box[1, m] - box[0, m])
             for i in range(points.shape[0]):
                 cell = (points[i, m] - low) * scale
-                key[i] = 2 * key[i] + (<int32_t>cell & 1 if 0 <= cell < 1 << 30 else 0)
+                key[i] |= bits[<int32_t>cell if 0 <= cell < 1 << level else 0]
         for i in range(points.shape[0]):
             start[key[i] + 1] += 1
         for k in range(1, start.shape[0]):

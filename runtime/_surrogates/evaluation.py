@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._bases import Floats, load_bundled, real
-from .._grids import DIRECTION, LEVEL, SKIP, Discrete, Index, Ints, blocks, share
+from .._grids import DIRECTION, LEVEL, SKIP, Axis, Discrete, Index, Ints, blocks, share
 
 _PIECE = 1 << 22
 """Terms summed between looks at Ctrl-C: a few milliseconds."""
@@ -22,8 +22,11 @@ class Evaluation:
         self._space, domain = index.space, index.space.domain
         self._domain, self._index, self._shape = domain, index, anchored.shape[1:]
         self._columns = anchored.reshape(index.size, -1)
+        # The kernel maps the other inputs itself, but these need SciPy's distribution functions.
+        self._laws = {m: axis for m, axis in self._space.mapped.items() if not axis.polynomials}
         self._all = self._bind(self._columns)
         self._each = [self._all] if self._columns.shape[1] == 1 else []
+        self._sorts = len(index.ranks) > 0 or self._columns.shape[1] >= 16
         # A whole number of the kernel's 32 lanes.
         self._piece = 32 * (
             1 + _PIECE // (32 * (self._all.work + domain.d) * (1 + anchored[0].size // 8))
@@ -36,10 +39,10 @@ class Evaluation:
         x, d = real("x", given), self._domain.d
         if outside not in ("raise", "clip", "nan"):
             raise ValueError(f"outside must be 'raise', 'clip' or 'nan', not {outside!r}")
-        if x.shape == (d,) and not (gradient or self._space.mapped):
+        if x.shape == (d,) and not (self._laws or (gradient and self._shape)):
             # An optimiser calls with one point, where the steps below would be most of the time.
-            value = np.empty(self._shape)
-            if self._all.run(x, value, False):
+            value = np.empty(d if gradient else self._shape)
+            if self._all.run(x, value, gradient):
                 return value[()]
         if x.shape[-1:] != (d,):
             if x.shape != (0,) and (d > 1 or x.ndim > 1):
@@ -54,21 +57,20 @@ class Evaluation:
     def in_box(self, points: Floats) -> Floats:
         """The values at points that are known to lie in the kernels' box."""
         out = np.empty((len(points), *self._shape))
-        if not self._run(self._all, points, out, False):
+        if not self._run(self._boxed, points, out, False):
             raise RuntimeError("a point left the domain")
         return out
 
-    def _bind(self, columns: Floats) -> Any:
+    @cached_property
+    def _boxed(self) -> Any:
+        return self._bind(self._columns, boxed=True) if self._space.mapped else self._all
+
+    def _bind(self, columns: Floats, boxed: bool = False) -> Any:
         index = self._index
         axes = [
-            (
-                axis.hierarchy.kernel._TABULATE,
-                axis.hierarchy.table,
-                *axis.box,
-                levels,
-                axis.hierarchy.anchor,
-            )
+            (h.kernel._TABULATE, h.table, *axis.box, levels, h.anchor, *_variable(axis, boxed))
             for axis, levels in zip(self._space.axes, index.levels.tolist(), strict=True)
+            for h in [axis.hierarchy]
         ]
         return load_bundled("walk")._Evaluator(index.steps, index.ranks, axes, columns)
 
@@ -76,7 +78,7 @@ class Evaluation:
         if len(points) <= 32:
             inside: bool = evaluator.run(points, out, gradient)
             return inside
-        if len(points) < 256 or not (len(self._index.ranks) or out[0].size >= 16):
+        if len(points) < 256 or not (self._sorts and len(self._cuts)):
             return self._share(evaluator, points, out, gradient)
         # Neighbours skip the same absent subtrees, and reuse each other's rows of many outputs.
         cuts = self._cuts[: min(len(points).bit_length() - 4, 14)]
@@ -111,7 +113,9 @@ class Evaluation:
 
     def _in_domain(self, x: Floats, gradient: bool) -> Floats | None:
         """The result, or None if a point is outside."""
-        points = self._space.to_box(x)
+        points = x.copy() if self._laws else x
+        for m, axis in self._laws.items():
+            points[:, m] = axis.to_box(x[:, m])
         if not gradient:
             out = np.empty((len(x), *self._shape))
             return out if self._run(self._all, points, out, False) else None
@@ -120,7 +124,7 @@ class Evaluation:
         out = np.empty((len(self._each), *x.shape))
         if not all(self._run(each, points, out[k], True) for k, each in enumerate(self._each)):
             return None
-        for m, axis in self._space.mapped.items():
+        for m, axis in self._laws.items():
             out[:, :, m] *= axis.rate(x[:, m])
         return out.swapaxes(0, 1).reshape(len(x), *self._shape, x.shape[1])
 
@@ -151,3 +155,13 @@ class Evaluation:
             # The clamped function is flat in a direction where the point is outside.
             np.copyto(np.moveaxis(result, 0, -2), 0.0, where=off)
         return result
+
+
+def _variable(axis: Axis, boxed: bool) -> tuple[str, float, float, Floats]:
+    """How the kernel gets into the box from what it is given, and the values that it accepts."""
+    source = axis.input
+    if boxed or not (axis.mapped and axis.polynomials):
+        return "x", 0, 1, np.array(axis.box, float)
+    if isinstance(source, Discrete):
+        return "choice", 0, 1, source.values
+    return *axis.polynomials.variable, np.array([source.low, source.high])
