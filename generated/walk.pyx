@@ -90,15 +90,29 @@ INTERFACE = 2
 # (its prefix), and carries a lane per point. A frame holds what the level vectors with a common
 # prefix share.
 
+from libc.stdint cimport uint32_t
+
 cdef extern from *:
     """
-    typedef int32_t ng_ints4 __attribute__((vector_size(32), aligned(4)));
-    #define ng_look_up4(p, at) (*(ng_ints4*)(at) = (ng_ints4){ (p)[(at)[0]], (p)[(at)[1]], (p)[(at)[2]], (p)[(at)[3]], (p)[(at)[4]], (p)[(at)[5]], (p)[(at)[6]], (p)[(at)[7]], })
-    typedef int32_t ng_ints8 __attribute__((vector_size(64), aligned(4)));
-    #define ng_look_up8(p, at) (*(ng_ints8*)(at) = (ng_ints8){ (p)[(at)[0]], (p)[(at)[1]], (p)[(at)[2]], (p)[(at)[3]], (p)[(at)[4]], (p)[(at)[5]], (p)[(at)[6]], (p)[(at)[7]], (p)[(at)[8]], (p)[(at)[9]], (p)[(at)[10]], (p)[(at)[11]], (p)[(at)[12]], (p)[(at)[13]], (p)[(at)[14]], (p)[(at)[15]], })
+    /* With AVX-512, lanes that read from 32 consecutive items get them by a permutation. */
+    #if defined(__GNUC__) && !defined(__clang__)
+    typedef int32_t ng_ints __attribute__((vector_size(64), aligned(4)));
+    typedef int64_t ng_longs __attribute__((vector_size(64), aligned(8)));
+    #define NG_NEAR 32
+    #define ng_pick(type, p, at) __builtin_shuffle(((type*)(p))[0], ((type*)(p))[1], at)
+    #define ng_near_ranks(p, at, from) \
+        (*(ng_ints*)(at) = ng_pick(ng_ints, (p) + (from), *(ng_ints*)(at) - (from)) | *(ng_ints*)(at) >> 31)
+    #define ng_near(p, at, from) ({ ng_longs i = *(ng_longs*)(at) - (from), far = i > 15; \
+        (ng_vec8)((ng_pick(ng_longs, (p) + (from), i) & ~far) | (ng_pick(ng_longs, (p) + (from) + 16, i) & far)); })
+    #else
+    #define NG_NEAR 0
+    #define ng_near_ranks(p, at, from) ((void) 0)
+    #define ng_near(p, at, from) ng_gather8(p, at)
+    #endif
     """
-    void look_up4 "ng_look_up4"(const int32_t* p, int32_t* at) nogil
-    void look_up8 "ng_look_up8"(const int32_t* p, int32_t* at) nogil
+    const int NEAR "NG_NEAR"
+    void near_ranks "ng_near_ranks"(const int32_t* p, int32_t* at, int32_t start) nogil
+    vec8 near "ng_near"(const double* p, const int64_t* at, int64_t start) nogil
 
 cdef enum:
     MAX_ACTIVE = 32  # an element with k active directions has 2^k ancestors, so k < 32
@@ -117,7 +131,7 @@ cdef struct Walk:
     const Step* steps
     const int32_t* ranks
     const double* c
-    int64_t count, d, size, width, rows, lines
+    int64_t count, d, size, width, rows, lines, seats  # the last is the length of `ranks`
     int depth
     bint single  # whether each level vector is one term, as with polynomials alone
     int64_t[MAX_ACTIVE + 2] room  # where each frame's products start
@@ -140,7 +154,7 @@ cdef struct Frame8:
     vec8* adjoint  # [terms][4], what multiplies each product in the surrogate
     const Step* step
     int64_t shared  # whether all lanes touch the same coefficients
-    int64_t padding  # to a whole number of cache lines
+    int32_t least, most  # bounds on the ranks that are not negative
 
 
 cdef inline bint enter8(const Walk* w, const Step* s, Frame8* f, Tables tables, int64_t* at) noexcept nogil:
@@ -156,18 +170,26 @@ cdef inline bint enter8(const Walk* w, const Step* s, Frame8* f, Tables tables, 
     cdef const Frame8* prefix = f - 1
     cdef const Frame8* parent = f - (s.level == 0)
     cdef int32_t[32] seat, shifts
-    cdef int32_t absent = -1
+    cdef uint32_t least = parent.least << split
+    cdef int32_t most = (parent.most << split) + split
     f.alive, f.shared = parent.alive, prefix.shared & (s.level < tables.agreed[s.direction])
     if not f.shared:
         for l in range(32):
             seat[l] = ((parent.rank[l] << split) + (side[l] & split)) | (parent.rank[l] >> 31)
             shifts[l] = prefix.shift[l] * n + (-half[l] & jump)
         if s.table >= 0:
-            for l in range(0, 32, 16):
-                look_up8(ranks, seat + l)  # each table has a -1 before it
+            if most - <int32_t>least < NEAR and <int64_t>s.table + least + NEAR <= w.seats:
+                for l in range(0, 32, 16):
+                    near_ranks(ranks, seat + l, least)
+            else:
+                for l in range(32):
+                    at[l] = seat[l]
+                for l in range(32):
+                    seat[l] = ranks[at[l]]  # each table has a -1 before it
+            least, most = <uint32_t>-1, -1
             for l in range(32):
-                absent &= seat[l]
-            if absent < 0:
+                least, most = min(least, <uint32_t>seat[l]), max(most, seat[l])
+            if most < 0:
                 return False
             for l in range(32):
                 f.present[l] = 1 + (seat[l] >> 31)
@@ -176,6 +198,7 @@ cdef inline bint enter8(const Walk* w, const Step* s, Frame8* f, Tables tables, 
             rank = (seat[l] & ~(seat[l] >> 31)) * block + shifts[l]
             f.rank[l], f.shift[l], at[l] = seat[l], shifts[l], rank
             within(s.base + at[l] - shifts[l], block, w.size)
+        f.least, f.most = least, most
         return True
     rank, shift = (parent.rank[0] << split) + (side[0] & split), prefix.shift[0] * n + (-half[0] & jump)
     if s.table >= 0:
@@ -184,6 +207,7 @@ cdef inline bint enter8(const Walk* w, const Step* s, Frame8* f, Tables tables, 
             return False
     for l in range(32):
         f.rank[l], f.shift[l] = rank, shift
+    f.least = f.most = rank
     at[0] = rank * block + shift
     within(s.base + at[0] - shift, block, w.size)
     return True
@@ -214,6 +238,7 @@ cdef inline void lay_out8(const Walk* w, Frame8* frames, double* scratch) noexce
         frames[k].adjoint = <vec8*>(scratch + (total + w.room[k]) * 32)
         frames[k].offset = <int32_t*>(scratch + 2 * total * 32) + w.room[k]
     frames.terms, frames.offset[0], frames.alive, frames.shared = 1, 0, frames.weight, True
+    frames.least = frames.most = 0
     for l in range(32):
         scratch[l], frames.rank[l], frames.shift[l] = 1, 0, 0
 
@@ -229,7 +254,7 @@ cdef struct Frame4:
     vec4* adjoint  # [terms][8], what multiplies each product in the surrogate
     const Step* step
     int64_t shared  # whether all lanes touch the same coefficients
-    int64_t padding  # to a whole number of cache lines
+    int32_t least, most  # bounds on the ranks that are not negative
 
 
 cdef inline bint enter4(const Walk* w, const Step* s, Frame4* f, Tables tables, int64_t* at) noexcept nogil:
@@ -245,18 +270,22 @@ cdef inline bint enter4(const Walk* w, const Step* s, Frame4* f, Tables tables, 
     cdef const Frame4* prefix = f - 1
     cdef const Frame4* parent = f - (s.level == 0)
     cdef int32_t[32] seat, shifts
-    cdef int32_t absent = -1
+    cdef uint32_t least = parent.least << split
+    cdef int32_t most = (parent.most << split) + split
     f.alive, f.shared = parent.alive, prefix.shared & (s.level < tables.agreed[s.direction])
     if not f.shared:
         for l in range(32):
             seat[l] = ((parent.rank[l] << split) + (side[l] & split)) | (parent.rank[l] >> 31)
             shifts[l] = prefix.shift[l] * n + (-half[l] & jump)
         if s.table >= 0:
-            for l in range(0, 32, 8):
-                look_up4(ranks, seat + l)  # each table has a -1 before it
             for l in range(32):
-                absent &= seat[l]
-            if absent < 0:
+                at[l] = seat[l]
+            for l in range(32):
+                seat[l] = ranks[at[l]]  # each table has a -1 before it
+            least, most = <uint32_t>-1, -1
+            for l in range(32):
+                least, most = min(least, <uint32_t>seat[l]), max(most, seat[l])
+            if most < 0:
                 return False
             for l in range(32):
                 f.present[l] = 1 + (seat[l] >> 31)
@@ -265,6 +294,7 @@ cdef inline bint enter4(const Walk* w, const Step* s, Frame4* f, Tables tables, 
             rank = (seat[l] & ~(seat[l] >> 31)) * block + shifts[l]
             f.rank[l], f.shift[l], at[l] = seat[l], shifts[l], rank
             within(s.base + at[l] - shifts[l], block, w.size)
+        f.least, f.most = least, most
         return True
     rank, shift = (parent.rank[0] << split) + (side[0] & split), prefix.shift[0] * n + (-half[0] & jump)
     if s.table >= 0:
@@ -273,6 +303,7 @@ cdef inline bint enter4(const Walk* w, const Step* s, Frame4* f, Tables tables, 
             return False
     for l in range(32):
         f.rank[l], f.shift[l] = rank, shift
+    f.least = f.most = rank
     at[0] = rank * block + shift
     within(s.base + at[0] - shift, block, w.size)
     return True
@@ -303,6 +334,7 @@ cdef inline void lay_out4(const Walk* w, Frame4* frames, double* scratch) noexce
         frames[k].adjoint = <vec4*>(scratch + (total + w.room[k]) * 32)
         frames[k].offset = <int32_t*>(scratch + 2 * total * 32) + w.room[k]
     frames.terms, frames.offset[0], frames.alive, frames.shared = 1, 0, frames.weight, True
+    frames.least = frames.most = 0
     for l in range(32):
         scratch[l], frames.rank[l], frames.shift[l] = 1, 0, 0
 
@@ -318,7 +350,7 @@ cdef struct Frame1:
     vec1* adjoint  # [terms][1], what multiplies each product in the surrogate
     const Step* step
     int64_t shared  # whether all lanes touch the same coefficients
-    int64_t padding  # to a whole number of cache lines
+    int32_t least, most  # bounds on the ranks that are not negative
 
 
 cdef inline bint enter1(const Walk* w, const Step* s, Frame1* f, Tables tables, int64_t* at) noexcept nogil:
@@ -370,8 +402,34 @@ cdef inline void lay_out1(const Walk* w, Frame1* frames, double* scratch) noexce
         frames[k].adjoint = <vec1*>(scratch + (total + w.room[k]) * 1)
         frames[k].offset = <int32_t*>(scratch + 2 * total * 1) + w.room[k]
     frames.terms, frames.offset[0], frames.alive, frames.shared = 1, 0, frames.weight, True
+    frames.least = frames.most = 0
     for l in range(1):
         scratch[l], frames.rank[l], frames.shift[l] = 1, 0, 0
+
+
+cdef inline double extend_and_read(Frame1* f, const double* value, int terms, int n, const double* c, bint keep) noexcept nogil:
+    """Extend one point's products and return their sum with the coefficients, or keep those as adjoints.
+
+    One point spends its time on leaving short loops, so this is one loop and not two.
+    """
+    cdef const double* given = f[-1].weight
+    cdef const int32_t* before = f[-1].offset
+    cdef double* weight = f.weight
+    cdef double* adjoint = f.adjoint
+    cdef int32_t* offset = f.offset
+    cdef int64_t t, at, count = f[-1].terms
+    cdef double product, total = 0
+    cdef int k
+    f.terms = count * terms
+    for t in range(count):
+        for k in range(terms):
+            at, product = before[t] * n + k, given[t] * value[k]
+            offset[t*terms + k], weight[t*terms + k] = at, product
+            if keep:
+                adjoint[t*terms + k] = c[at]
+            else:
+                total += product * c[at]
+    return total
 
 # From the user's coordinates to the 1-D functions of each direction.
 
@@ -508,14 +566,15 @@ cdef hot locate1(const Axis* axes, int64_t d, const double* x, int n, Tables tab
                 tables.slope + a.line * 1 if tables.slope else NULL, tables.half + a.row * 1,
             )
 
-cdef inline void add8(const double* c, Frame8* f, const Step* s, const vec8* value, const int64_t* at, int terms, vec8* total) noexcept nogil:
+cdef inline void add8(const Walk* w, Frame8* f, const Step* s, const vec8* value, const int64_t* at, int terms, vec8* total) noexcept nogil:
     """Add a level vector's terms, and leave its products to those that extend it."""
     cdef const vec8* weight = f[-1].weight
     cdef const int32_t* offset = f[-1].offset
     cdef vec8[4] partial
     cdef vec8 line, part
+    cdef const double* c = w.c + s.base
     cdef const double* p
-    cdef int64_t t, count = f[-1].terms, n = s.functions
+    cdef int64_t t, count = f[-1].terms, n = s.functions, start = f.least * s.block
     cdef int k, v
     if terms == 0:
         count = 0
@@ -531,6 +590,18 @@ cdef inline void add8(const double* c, Frame8* f, const Step* s, const vec8* val
                 partial[v] += weight[t*4 + v] * line
         for v in range(4):
             total[v] += partial[v]
+    elif (f.most + 1) * s.block - start <= NEAR and s.base + start + s.block + NEAR <= w.size:
+        for v in range(4):
+            partial[v] = ZERO8
+        for t in range(count):
+            p = c + offset[t] * n
+            for v in range(4):
+                line = value[v] * near(p, at + 8*v, start)
+                for k in range(1, terms):
+                    line += value[k*4 + v] * near(p + k, at + 8*v, start)
+                partial[v] += weight[t*4 + v] * line
+        for v in range(4):
+            total[v] += f.alive[v] * partial[v]
     else:
         for v in range(4):
             part = ZERO8
@@ -559,15 +630,15 @@ cdef wide values8(const Walk* w, int n, Tables tables, Frame8* frames, double* o
         f, value = frames + s.depth, <vec8*>tables.value + s.line * 4
         if enter8(w, s, f, tables, at):
             if s.terms == 1:
-                add8(w.c + s.base, f, s, value, at, 1, total)
+                add8(w, f, s, value, at, 1, total)
             elif s.terms == 2:
-                add8(w.c + s.base, f, s, value, at, 2, total)
+                add8(w, f, s, value, at, 2, total)
             elif s.terms == 3:
-                add8(w.c + s.base, f, s, value, at, 3, total)
+                add8(w, f, s, value, at, 3, total)
             elif s.terms == 4:
-                add8(w.c + s.base, f, s, value, at, 4, total)
+                add8(w, f, s, value, at, 4, total)
             else:
-                add8(w.c + s.base, f, s, value, at, s.terms, total)
+                add8(w, f, s, value, at, s.terms, total)
             s += 1
         else:
             s = w.steps + s.skip
@@ -576,12 +647,13 @@ cdef wide values8(const Walk* w, int n, Tables tables, Frame8* frames, double* o
         out[l] = (<double*>&total[0])[l] + w.c[0]
 
 
-cdef inline void add4(const double* c, Frame4* f, const Step* s, const vec4* value, const int64_t* at, int terms, vec4* total) noexcept nogil:
+cdef inline void add4(const Walk* w, Frame4* f, const Step* s, const vec4* value, const int64_t* at, int terms, vec4* total) noexcept nogil:
     """Add a level vector's terms, and leave its products to those that extend it."""
     cdef const vec4* weight = f[-1].weight
     cdef const int32_t* offset = f[-1].offset
     cdef vec4[8] partial
     cdef vec4 line, part
+    cdef const double* c = w.c + s.base
     cdef const double* p
     cdef int64_t t, count = f[-1].terms, n = s.functions
     cdef int k, v
@@ -627,15 +699,15 @@ cdef hot values4(const Walk* w, int n, Tables tables, Frame4* frames, double* ou
         f, value = frames + s.depth, <vec4*>tables.value + s.line * 8
         if enter4(w, s, f, tables, at):
             if s.terms == 1:
-                add4(w.c + s.base, f, s, value, at, 1, total)
+                add4(w, f, s, value, at, 1, total)
             elif s.terms == 2:
-                add4(w.c + s.base, f, s, value, at, 2, total)
+                add4(w, f, s, value, at, 2, total)
             elif s.terms == 3:
-                add4(w.c + s.base, f, s, value, at, 3, total)
+                add4(w, f, s, value, at, 3, total)
             elif s.terms == 4:
-                add4(w.c + s.base, f, s, value, at, 4, total)
+                add4(w, f, s, value, at, 4, total)
             else:
-                add4(w.c + s.base, f, s, value, at, s.terms, total)
+                add4(w, f, s, value, at, s.terms, total)
             s += 1
         else:
             s = w.steps + s.skip
@@ -644,15 +716,19 @@ cdef hot values4(const Walk* w, int n, Tables tables, Frame4* frames, double* ou
         out[l] = (<double*>&total[0])[l] + w.c[0]
 
 
-cdef inline void add1(const double* c, Frame1* f, const Step* s, const vec1* value, const int64_t* at, int terms, vec1* total) noexcept nogil:
+cdef inline void add1(const Walk* w, Frame1* f, const Step* s, const vec1* value, const int64_t* at, int terms, vec1* total) noexcept nogil:
     """Add a level vector's terms, and leave its products to those that extend it."""
     cdef const vec1* weight = f[-1].weight
     cdef const int32_t* offset = f[-1].offset
     cdef vec1[1] partial
     cdef vec1 line, part
+    cdef const double* c = w.c + s.base
     cdef const double* p
     cdef int64_t t, count = f[-1].terms, n = s.functions
     cdef int k, v
+    if not s.leaf:
+        total[0] += extend_and_read(f, value, terms, n, c + at[0], False)
+        return
     if terms == 0:
         count = 0
     if True:
@@ -667,8 +743,6 @@ cdef inline void add1(const double* c, Frame1* f, const Step* s, const vec1* val
                 partial[v] += weight[t*1 + v] * line
         for v in range(1):
             total[v] += partial[v]
-    if not s.leaf:
-        extend1(f, value, terms, n)
 
 
 cdef hot values1(const Walk* w, int n, Tables tables, Frame1* frames, double* out) noexcept nogil:
@@ -685,15 +759,15 @@ cdef hot values1(const Walk* w, int n, Tables tables, Frame1* frames, double* ou
         f, value = frames + s.depth, <vec1*>tables.value + s.line * 1
         if enter1(w, s, f, tables, at):
             if s.terms == 1:
-                add1(w.c + s.base, f, s, value, at, 1, total)
+                add1(w, f, s, value, at, 1, total)
             elif s.terms == 2:
-                add1(w.c + s.base, f, s, value, at, 2, total)
+                add1(w, f, s, value, at, 2, total)
             elif s.terms == 3:
-                add1(w.c + s.base, f, s, value, at, 3, total)
+                add1(w, f, s, value, at, 3, total)
             elif s.terms == 4:
-                add1(w.c + s.base, f, s, value, at, 4, total)
+                add1(w, f, s, value, at, 4, total)
             else:
-                add1(w.c + s.base, f, s, value, at, s.terms, total)
+                add1(w, f, s, value, at, s.terms, total)
             s += 1
         else:
             s = w.steps + s.skip
@@ -717,7 +791,7 @@ cdef struct Queue8:
     int64_t count
 
 
-cdef wide flush8(Queue8* q, const double* c, int64_t width) noexcept nogil:
+cdef wide flush8(const Queue8* q, int64_t count, const double* c, int64_t width) noexcept nogil:
     cdef int64_t t, j = 0
     cdef vec8 row0, sum0_0_0, sum0_0_1, sum0_0_2, sum0_0_3, sum0_1_0, sum0_1_1, sum0_1_2, sum0_1_3, sum0_2_0, sum0_2_1, sum0_2_2, sum0_2_3, sum0_3_0, sum0_3_1, sum0_3_2, sum0_3_3
     cdef vec8 row1, sum1_0_0, sum1_1_0, sum1_2_0, sum1_3_0
@@ -740,7 +814,7 @@ cdef wide flush8(Queue8* q, const double* c, int64_t width) noexcept nogil:
         sum0_3_1 = (<vec8*>(q.out[3] + j))[1]
         sum0_3_2 = (<vec8*>(q.out[3] + j))[2]
         sum0_3_3 = (<vec8*>(q.out[3] + j))[3]
-        for t in range(q.count):
+        for t in range(count):
             if q.row[t][1] < 0:
                 row0 = (<vec8*>(c + j + q.row[t][0]))[0]
                 sum0_0_0 += q.weight[t][0] * row0
@@ -801,7 +875,7 @@ cdef wide flush8(Queue8* q, const double* c, int64_t width) noexcept nogil:
         sum1_1_0 = (<vec8*>(q.out[1] + j))[0]
         sum1_2_0 = (<vec8*>(q.out[2] + j))[0]
         sum1_3_0 = (<vec8*>(q.out[3] + j))[0]
-        for t in range(q.count):
+        for t in range(count):
             if q.row[t][1] < 0:
                 row1 = (<vec8*>(c + j + q.row[t][0]))[0]
                 sum1_0_0 += q.weight[t][0] * row1
@@ -823,7 +897,7 @@ cdef wide flush8(Queue8* q, const double* c, int64_t width) noexcept nogil:
         sum2_1_0 = (<vec4*>(q.out[1] + j))[0]
         sum2_2_0 = (<vec4*>(q.out[2] + j))[0]
         sum2_3_0 = (<vec4*>(q.out[3] + j))[0]
-        for t in range(q.count):
+        for t in range(count):
             if q.row[t][1] < 0:
                 row2 = (<vec4*>(c + j + q.row[t][0]))[0]
                 sum2_0_0 += q.weight[t][0] * row2
@@ -845,7 +919,7 @@ cdef wide flush8(Queue8* q, const double* c, int64_t width) noexcept nogil:
         sum3_1_0 = (<vec1*>(q.out[1] + j))[0]
         sum3_2_0 = (<vec1*>(q.out[2] + j))[0]
         sum3_3_0 = (<vec1*>(q.out[3] + j))[0]
-        for t in range(q.count):
+        for t in range(count):
             if q.row[t][1] < 0:
                 row3 = (<vec1*>(c + j + q.row[t][0]))[0]
                 sum3_0_0 += q.weight[t][0] * row3
@@ -862,7 +936,6 @@ cdef wide flush8(Queue8* q, const double* c, int64_t width) noexcept nogil:
         (<vec1*>(q.out[2] + j))[0] = sum3_2_0
         (<vec1*>(q.out[3] + j))[0] = sum3_3_0
         j += 1
-    q.count = 0
 
 
 cdef wide outputs8(const Walk* w, int n, Tables tables, Frame8* frames, double* out) noexcept nogil:
@@ -873,7 +946,9 @@ cdef wide outputs8(const Walk* w, int n, Tables tables, Frame8* frames, double* 
     cdef double[4] alive
     cdef const Step* s = w.steps
     cdef Frame8* f
-    cdef int64_t t, j, width = w.width
+    cdef const double* weight
+    cdef const int32_t* offset
+    cdef int64_t t, j, count, width = w.width
     cdef int l, g, groups = (n + 3) // 4
     memset(out, 0, n * width * sizeof(double))
     for g in range(groups):
@@ -895,17 +970,20 @@ cdef wide outputs8(const Walk* w, int n, Tables tables, Frame8* frames, double* 
                 alive[l] = (<double*>f.alive)[4*g + l]
             if (first[0] == first[1]) & (first[0] == first[2]) & (first[0] == first[3]):
                 first[1], moves[1] = -1, 0
+            weight, offset, count = <double*>f.weight + g*4, f.offset, q.count
             for t in range(f.terms):
-                j = f.offset[t] * width
+                j = offset[t] * width
                 for l in range(4):
-                    q.weight[q.count][l] = alive[l] * (<double*>f.weight)[t*32 + g*4 + l]
-                    q.row[q.count][l] = first[l] + (j & moves[l])
-                q.count += 1
-                if q.count == QUEUE:
-                    flush8(q, w.c, width)
+                    q.weight[count][l] = alive[l] * weight[t*32 + l]
+                    q.row[count][l] = first[l] + (j & moves[l])
+                count += 1
+                if count == QUEUE:
+                    flush8(q, QUEUE, w.c, width)
+                    count = 0
+            q.count = count
         s += 1
     for g in range(groups):
-        flush8(queues + g, w.c, width)
+        flush8(queues + g, queues[g].count, w.c, width)
     for l in range(n):
         for j in range(width):
             out[l*width + j] += w.c[j]
@@ -917,7 +995,7 @@ cdef struct Queue4:
     int64_t count
 
 
-cdef hot flush4(Queue4* q, const double* c, int64_t width) noexcept nogil:
+cdef hot flush4(const Queue4* q, int64_t count, const double* c, int64_t width) noexcept nogil:
     cdef int64_t t, j = 0
     cdef vec4 row0, sum0_0_0, sum0_0_1, sum0_0_2, sum0_1_0, sum0_1_1, sum0_1_2, sum0_2_0, sum0_2_1, sum0_2_2, sum0_3_0, sum0_3_1, sum0_3_2
     cdef vec4 row1, sum1_0_0, sum1_1_0, sum1_2_0, sum1_3_0
@@ -935,7 +1013,7 @@ cdef hot flush4(Queue4* q, const double* c, int64_t width) noexcept nogil:
         sum0_3_0 = (<vec4*>(q.out[3] + j))[0]
         sum0_3_1 = (<vec4*>(q.out[3] + j))[1]
         sum0_3_2 = (<vec4*>(q.out[3] + j))[2]
-        for t in range(q.count):
+        for t in range(count):
             if q.row[t][1] < 0:
                 row0 = (<vec4*>(c + j + q.row[t][0]))[0]
                 sum0_0_0 += q.weight[t][0] * row0
@@ -983,7 +1061,7 @@ cdef hot flush4(Queue4* q, const double* c, int64_t width) noexcept nogil:
         sum1_1_0 = (<vec4*>(q.out[1] + j))[0]
         sum1_2_0 = (<vec4*>(q.out[2] + j))[0]
         sum1_3_0 = (<vec4*>(q.out[3] + j))[0]
-        for t in range(q.count):
+        for t in range(count):
             if q.row[t][1] < 0:
                 row1 = (<vec4*>(c + j + q.row[t][0]))[0]
                 sum1_0_0 += q.weight[t][0] * row1
@@ -1005,7 +1083,7 @@ cdef hot flush4(Queue4* q, const double* c, int64_t width) noexcept nogil:
         sum2_1_0 = (<vec1*>(q.out[1] + j))[0]
         sum2_2_0 = (<vec1*>(q.out[2] + j))[0]
         sum2_3_0 = (<vec1*>(q.out[3] + j))[0]
-        for t in range(q.count):
+        for t in range(count):
             if q.row[t][1] < 0:
                 row2 = (<vec1*>(c + j + q.row[t][0]))[0]
                 sum2_0_0 += q.weight[t][0] * row2
@@ -1022,7 +1100,6 @@ cdef hot flush4(Queue4* q, const double* c, int64_t width) noexcept nogil:
         (<vec1*>(q.out[2] + j))[0] = sum2_2_0
         (<vec1*>(q.out[3] + j))[0] = sum2_3_0
         j += 1
-    q.count = 0
 
 
 cdef hot outputs4(const Walk* w, int n, Tables tables, Frame4* frames, double* out) noexcept nogil:
@@ -1033,7 +1110,9 @@ cdef hot outputs4(const Walk* w, int n, Tables tables, Frame4* frames, double* o
     cdef double[4] alive
     cdef const Step* s = w.steps
     cdef Frame4* f
-    cdef int64_t t, j, width = w.width
+    cdef const double* weight
+    cdef const int32_t* offset
+    cdef int64_t t, j, count, width = w.width
     cdef int l, g, groups = (n + 3) // 4
     memset(out, 0, n * width * sizeof(double))
     for g in range(groups):
@@ -1055,17 +1134,20 @@ cdef hot outputs4(const Walk* w, int n, Tables tables, Frame4* frames, double* o
                 alive[l] = (<double*>f.alive)[4*g + l]
             if (first[0] == first[1]) & (first[0] == first[2]) & (first[0] == first[3]):
                 first[1], moves[1] = -1, 0
+            weight, offset, count = <double*>f.weight + g*4, f.offset, q.count
             for t in range(f.terms):
-                j = f.offset[t] * width
+                j = offset[t] * width
                 for l in range(4):
-                    q.weight[q.count][l] = alive[l] * (<double*>f.weight)[t*32 + g*4 + l]
-                    q.row[q.count][l] = first[l] + (j & moves[l])
-                q.count += 1
-                if q.count == QUEUE:
-                    flush4(q, w.c, width)
+                    q.weight[count][l] = alive[l] * weight[t*32 + l]
+                    q.row[count][l] = first[l] + (j & moves[l])
+                count += 1
+                if count == QUEUE:
+                    flush4(q, QUEUE, w.c, width)
+                    count = 0
+            q.count = count
         s += 1
     for g in range(groups):
-        flush4(queues + g, w.c, width)
+        flush4(queues + g, queues[g].count, w.c, width)
     for l in range(n):
         for j in range(width):
             out[l*width + j] += w.c[j]
@@ -1077,11 +1159,14 @@ cdef struct Queue1:
     int64_t count
 
 
-cdef hot flush1(Queue1* q, const double* c, int64_t width) noexcept nogil:
+cdef hot flush1(const Queue1* q, int64_t count, const double* c, int64_t width) noexcept nogil:
     cdef int64_t t, j = 0
     cdef vec4 row0, sum0_0_0, sum0_0_1, sum0_0_2, sum0_0_3, sum0_0_4, sum0_0_5, sum0_0_6, sum0_0_7
-    cdef vec4 row1, sum1_0_0
-    cdef vec1 row2, sum2_0_0
+    cdef vec4 row1, sum1_0_0, sum1_0_1
+    cdef vec4 row2, sum2_0_0
+    cdef vec1 row3, sum3_0_0, sum3_0_1, sum3_0_2
+    cdef vec1 row4, sum4_0_0, sum4_0_1
+    cdef vec1 row5, sum5_0_0
     while j + 32 <= width:
         sum0_0_0 = (<vec4*>(q.out[0] + j))[0]
         sum0_0_1 = (<vec4*>(q.out[0] + j))[1]
@@ -1091,7 +1176,7 @@ cdef hot flush1(Queue1* q, const double* c, int64_t width) noexcept nogil:
         sum0_0_5 = (<vec4*>(q.out[0] + j))[5]
         sum0_0_6 = (<vec4*>(q.out[0] + j))[6]
         sum0_0_7 = (<vec4*>(q.out[0] + j))[7]
-        for t in range(q.count):
+        for t in range(count):
             sum0_0_0 += q.weight[t][0] * (<vec4*>(c + j + q.row[t][0]))[0]
             sum0_0_1 += q.weight[t][0] * (<vec4*>(c + j + q.row[t][0]))[1]
             sum0_0_2 += q.weight[t][0] * (<vec4*>(c + j + q.row[t][0]))[2]
@@ -1109,19 +1194,48 @@ cdef hot flush1(Queue1* q, const double* c, int64_t width) noexcept nogil:
         (<vec4*>(q.out[0] + j))[6] = sum0_0_6
         (<vec4*>(q.out[0] + j))[7] = sum0_0_7
         j += 32
-    while j + 4 <= width:
+    while j + 8 <= width:
         sum1_0_0 = (<vec4*>(q.out[0] + j))[0]
-        for t in range(q.count):
+        sum1_0_1 = (<vec4*>(q.out[0] + j))[1]
+        for t in range(count):
             sum1_0_0 += q.weight[t][0] * (<vec4*>(c + j + q.row[t][0]))[0]
+            sum1_0_1 += q.weight[t][0] * (<vec4*>(c + j + q.row[t][0]))[1]
         (<vec4*>(q.out[0] + j))[0] = sum1_0_0
+        (<vec4*>(q.out[0] + j))[1] = sum1_0_1
+        j += 8
+    while j + 4 <= width:
+        sum2_0_0 = (<vec4*>(q.out[0] + j))[0]
+        for t in range(count):
+            sum2_0_0 += q.weight[t][0] * (<vec4*>(c + j + q.row[t][0]))[0]
+        (<vec4*>(q.out[0] + j))[0] = sum2_0_0
         j += 4
+    while j + 3 <= width:
+        sum3_0_0 = (<vec1*>(q.out[0] + j))[0]
+        sum3_0_1 = (<vec1*>(q.out[0] + j))[1]
+        sum3_0_2 = (<vec1*>(q.out[0] + j))[2]
+        for t in range(count):
+            sum3_0_0 += q.weight[t][0] * (<vec1*>(c + j + q.row[t][0]))[0]
+            sum3_0_1 += q.weight[t][0] * (<vec1*>(c + j + q.row[t][0]))[1]
+            sum3_0_2 += q.weight[t][0] * (<vec1*>(c + j + q.row[t][0]))[2]
+        (<vec1*>(q.out[0] + j))[0] = sum3_0_0
+        (<vec1*>(q.out[0] + j))[1] = sum3_0_1
+        (<vec1*>(q.out[0] + j))[2] = sum3_0_2
+        j += 3
+    while j + 2 <= width:
+        sum4_0_0 = (<vec1*>(q.out[0] + j))[0]
+        sum4_0_1 = (<vec1*>(q.out[0] + j))[1]
+        for t in range(count):
+            sum4_0_0 += q.weight[t][0] * (<vec1*>(c + j + q.row[t][0]))[0]
+            sum4_0_1 += q.weight[t][0] * (<vec1*>(c + j + q.row[t][0]))[1]
+        (<vec1*>(q.out[0] + j))[0] = sum4_0_0
+        (<vec1*>(q.out[0] + j))[1] = sum4_0_1
+        j += 2
     while j + 1 <= width:
-        sum2_0_0 = (<vec1*>(q.out[0] + j))[0]
-        for t in range(q.count):
-            sum2_0_0 += q.weight[t][0] * (<vec1*>(c + j + q.row[t][0]))[0]
-        (<vec1*>(q.out[0] + j))[0] = sum2_0_0
+        sum5_0_0 = (<vec1*>(q.out[0] + j))[0]
+        for t in range(count):
+            sum5_0_0 += q.weight[t][0] * (<vec1*>(c + j + q.row[t][0]))[0]
+        (<vec1*>(q.out[0] + j))[0] = sum5_0_0
         j += 1
-    q.count = 0
 
 
 cdef hot outputs1(const Walk* w, int n, Tables tables, Frame1* frames, double* out) noexcept nogil:
@@ -1132,7 +1246,9 @@ cdef hot outputs1(const Walk* w, int n, Tables tables, Frame1* frames, double* o
     cdef double[1] alive
     cdef const Step* s = w.steps
     cdef Frame1* f
-    cdef int64_t t, j, width = w.width
+    cdef const double* weight
+    cdef const int32_t* offset
+    cdef int64_t t, j, count, width = w.width
     cdef int l, g, groups = 1
     memset(out, 0, n * width * sizeof(double))
     for g in range(groups):
@@ -1144,21 +1260,33 @@ cdef hot outputs1(const Walk* w, int n, Tables tables, Frame1* frames, double* o
         if not enter1(w, s, f, tables, at):
             s = w.steps + s.skip
             continue
-        extend1(f, <vec1*>tables.value + s.line * 1, s.terms, s.functions)
+        if s.terms == 1:
+            extend1(f, tables.value + s.line, 1, s.functions)
+        elif s.terms == 2:
+            extend1(f, tables.value + s.line, 2, s.functions)
+        elif s.terms == 3:
+            extend1(f, tables.value + s.line, 3, s.functions)
+        elif s.terms == 4:
+            extend1(f, tables.value + s.line, 4, s.functions)
+        else:
+            extend1(f, tables.value + s.line, s.terms, s.functions)
         for g in range(groups):
             q = queues + g
             first[0], moves[0], alive[0] = (s.base + at[0]) * width, -1, 1
+            weight, offset, count = <double*>f.weight + g*1, f.offset, q.count
             for t in range(f.terms):
-                j = f.offset[t] * width
+                j = offset[t] * width
                 for l in range(1):
-                    q.weight[q.count][l] = alive[l] * (<double*>f.weight)[t*1 + g*1 + l]
-                    q.row[q.count][l] = first[l] + (j & moves[l])
-                q.count += 1
-                if q.count == QUEUE:
-                    flush1(q, w.c, width)
+                    q.weight[count][l] = alive[l] * weight[t*1 + l]
+                    q.row[count][l] = first[l] + (j & moves[l])
+                count += 1
+                if count == QUEUE:
+                    flush1(q, QUEUE, w.c, width)
+                    count = 0
+            q.count = count
         s += 1
     for g in range(groups):
-        flush1(queues + g, w.c, width)
+        flush1(queues + g, queues[g].count, w.c, width)
     for l in range(n):
         for j in range(width):
             out[l*width + j] += w.c[j]
@@ -1233,8 +1361,9 @@ cdef wide gradients8(const Walk* w, Tables tables, Frame8* frames, double* g) no
             continue
         i, c, shared = i + 1, w.c + s.base, f.shared
         if not s.leaf:
+            f.step, depth = s, s.depth
             extend8(f, <vec8*>tables.value + s.line * 4, s.terms, s.functions)
-            f.step, depth, count, offset, adjoint = s, s.depth, f.terms, f.offset, f.adjoint
+            count, offset, adjoint = f.terms, f.offset, f.adjoint
             for v in range(4):
                 for t in range(count):
                     adjoint[t*4 + v] = c[at[0] + offset[t]] - ZERO8 if shared else gather8(c + offset[t], at + v*8)
@@ -1326,8 +1455,9 @@ cdef hot gradients4(const Walk* w, Tables tables, Frame4* frames, double* g) noe
             continue
         i, c, shared = i + 1, w.c + s.base, f.shared
         if not s.leaf:
+            f.step, depth = s, s.depth
             extend4(f, <vec4*>tables.value + s.line * 8, s.terms, s.functions)
-            f.step, depth, count, offset, adjoint = s, s.depth, f.terms, f.offset, f.adjoint
+            count, offset, adjoint = f.terms, f.offset, f.adjoint
             for v in range(8):
                 for t in range(count):
                     adjoint[t*8 + v] = c[at[0] + offset[t]] - ZERO4 if shared else gather4(c + offset[t], at + v*4)
@@ -1419,11 +1549,17 @@ cdef hot gradients1(const Walk* w, Tables tables, Frame1* frames, double* g) noe
             continue
         i, c, shared = i + 1, w.c + s.base, True
         if not s.leaf:
-            extend1(f, <vec1*>tables.value + s.line * 1, s.terms, s.functions)
-            f.step, depth, count, offset, adjoint = s, s.depth, f.terms, f.offset, f.adjoint
-            for v in range(1):
-                for t in range(count):
-                    adjoint[t*1 + v] = c[at[0] + offset[t]] - ZERO1 if shared else gather1(c + offset[t], at + v*1)
+            f.step, depth = s, s.depth
+            if s.terms == 1:
+                extend_and_read(f, tables.value + s.line, 1, s.functions, c + at[0], True)
+            elif s.terms == 2:
+                extend_and_read(f, tables.value + s.line, 2, s.functions, c + at[0], True)
+            elif s.terms == 3:
+                extend_and_read(f, tables.value + s.line, 3, s.functions, c + at[0], True)
+            elif s.terms == 4:
+                extend_and_read(f, tables.value + s.line, 4, s.functions, c + at[0], True)
+            else:
+                extend_and_read(f, tables.value + s.line, s.terms, s.functions, c + at[0], True)
         elif shared:
             if s.terms == 1:
                 fold1(c + at[0], f, s, tables, at, 1, SHARED, g)
@@ -1805,7 +1941,7 @@ cdef class _Evaluator:
         self.held, self.wide = [], can_go_wide()
         w.steps, w.ranks = <Step*>self.keep(steps, b"i"), <int32_t*>self.keep(ranks, b"i")
         w.c, w.count, w.d = <double*>self.keep(coefficients, b"d"), len(steps), len(axes)
-        w.size, w.width = coefficients.shape
+        (w.size, w.width), w.seats = coefficients.shape, len(ranks)
         self.axes = <Axis*>malloc(w.d * sizeof(Axis))
         if self.axes == NULL:
             raise MemoryError()
