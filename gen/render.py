@@ -82,7 +82,9 @@ def render_shared(name: str) -> str:
     """Return the source of a module that no basis affects."""
     summary, parts = SHARED[name]
     template = _environment().get_template("shared.pyx.j2")
-    return template.render(summary=summary, parts=parts, interface=INTERFACE, lanes=_LANES)
+    return template.render(
+        summary=summary, parts=parts, interface=INTERFACE, lanes=_LANES, glue="O1"
+    )
 
 
 def render(basis: ExactBasis, command: str) -> str:
@@ -119,6 +121,7 @@ def render(basis: ExactBasis, command: str) -> str:
             window=len(windows),
             sweeps=_SWEEPS if basis.K < 6 else _SWEEPS | _LARGE_SWEEPS,
             lanes=_LANES,
+            glue="O0",
             names=names,
             on_halves=on_halves,
         )

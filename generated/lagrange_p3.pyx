@@ -30,10 +30,12 @@ cdef extern from *:
     """
     #include <stdio.h>
     #include <stdlib.h>
-    /* A hot function has all that it calls inlined, and is compiled for AVX2 too. A wide one is
-       compiled for AVX-512 only. The rest is glue, which is not worth the compiler's time. */
+    /* A warm function has all that it calls inlined. A hot one is compiled for AVX2 too, and a wide
+       one for AVX-512 only. The rest is glue, which is not worth the compiler's time. */
     #if defined(__GNUC__) && !defined(__clang__) && __GNUC__ >= 12
-    #pragma GCC optimize("O1")
+    #pragma GCC optimize("O0")
+    #undef CYTHON_INLINE
+    #define CYTHON_INLINE __inline__ __attribute__((optimize("O1")))
     #define NG_INLINING __attribute__((flatten, optimize("O3")))
     #if defined(__x86_64__) && defined(__GLIBC__) && !defined(NESTGRID_NO_DISPATCH)
     #define NG_HOT NG_INLINING __attribute__((target_clones("arch=x86-64-v3", "default")))
@@ -62,6 +64,7 @@ cdef extern from *:
     #define ng_within(start, count, size) ((void) 0)
     #endif
     """
+    ctypedef void warm "NG_INLINING void"
     ctypedef void hot "NG_HOT void"
     ctypedef void wide "NG_WIDE void"
     bint can_go_wide "ng_can_go_wide"() nogil
@@ -1077,7 +1080,7 @@ cdef hot sweep_to_values(const Sweep* s, const Pole* poles, int64_t count, bint 
                     to_values_coarse1(s, block(s, pole.root, 1, f), block(s, e.element, COARSE, f), e, f)
 
 
-cdef void sweep_adjoint(const Sweep* s, const Pole* poles, int64_t count, bint shallow) noexcept nogil:
+cdef warm sweep_adjoint(const Sweep* s, const Pole* poles, int64_t count, bint shallow) noexcept nogil:
     cdef Fibres f
     cdef Entry e
     cdef Pole pole
@@ -1139,7 +1142,7 @@ cdef hot sweep_to_orthonormal(const Sweep* s, const Pole* poles, int64_t count, 
                     to_orthonormal_coarse1(s, block(s, pole.root, 1, f), block(s, e.element, COARSE, f), e, f)
 
 
-cdef void sweep_from_orthonormal(const Sweep* s, const Pole* poles, int64_t count, bint shallow) noexcept nogil:
+cdef warm sweep_from_orthonormal(const Sweep* s, const Pole* poles, int64_t count, bint shallow) noexcept nogil:
     cdef Fibres f
     cdef Entry e
     cdef Pole pole
@@ -1366,7 +1369,7 @@ def nodes(level):
     return np.nextafter(x, x + side * (0 < x) * (x < 1)), order.astype(np.int64)
 
 
-cdef Entry* list_entries(Entry* e, int32_t node, int level, int depth) noexcept nogil:
+cdef inline Entry* list_entries(Entry* e, int32_t node, int level, int depth) noexcept nogil:
     e.element, e.level, e.side = node + 1, level, level > 1 and node & 1
     e.left, e.right = level < depth, 0 < level < depth
     cdef Entry* after = e + 1
@@ -1399,7 +1402,7 @@ def to_values(b):
     return _transform("to_values", "b", b)
 
 
-cdef void scaling_rows(const double* t, int64_t n, double* out) noexcept nogil:
+cdef warm scaling_rows(const double* t, int64_t n, double* out) noexcept nogil:
     cdef double[NODES] slope
     cdef int64_t i
     for i in range(n):

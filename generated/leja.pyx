@@ -17,10 +17,12 @@ cdef extern from *:
     """
     #include <stdio.h>
     #include <stdlib.h>
-    /* A hot function has all that it calls inlined, and is compiled for AVX2 too. A wide one is
-       compiled for AVX-512 only. The rest is glue, which is not worth the compiler's time. */
+    /* A warm function has all that it calls inlined. A hot one is compiled for AVX2 too, and a wide
+       one for AVX-512 only. The rest is glue, which is not worth the compiler's time. */
     #if defined(__GNUC__) && !defined(__clang__) && __GNUC__ >= 12
     #pragma GCC optimize("O1")
+    #undef CYTHON_INLINE
+    #define CYTHON_INLINE __inline__ __attribute__((optimize("O1")))
     #define NG_INLINING __attribute__((flatten, optimize("O3")))
     #if defined(__x86_64__) && defined(__GLIBC__) && !defined(NESTGRID_NO_DISPATCH)
     #define NG_HOT NG_INLINING __attribute__((target_clones("arch=x86-64-v3", "default")))
@@ -49,6 +51,7 @@ cdef extern from *:
     #define ng_within(start, count, size) ((void) 0)
     #endif
     """
+    ctypedef void warm "NG_INLINING void"
     ctypedef void hot "NG_HOT void"
     ctypedef void wide "NG_WIDE void"
     bint can_go_wide "ng_can_go_wide"() nogil

@@ -17,10 +17,12 @@ cdef extern from *:
     """
     #include <stdio.h>
     #include <stdlib.h>
-    /* A hot function has all that it calls inlined, and is compiled for AVX2 too. A wide one is
-       compiled for AVX-512 only. The rest is glue, which is not worth the compiler's time. */
+    /* A warm function has all that it calls inlined. A hot one is compiled for AVX2 too, and a wide
+       one for AVX-512 only. The rest is glue, which is not worth the compiler's time. */
     #if defined(__GNUC__) && !defined(__clang__) && __GNUC__ >= 12
     #pragma GCC optimize("O1")
+    #undef CYTHON_INLINE
+    #define CYTHON_INLINE __inline__ __attribute__((optimize("O1")))
     #define NG_INLINING __attribute__((flatten, optimize("O3")))
     #if defined(__x86_64__) && defined(__GLIBC__) && !defined(NESTGRID_NO_DISPATCH)
     #define NG_HOT NG_INLINING __attribute__((target_clones("arch=x86-64-v3", "default")))
@@ -49,6 +51,7 @@ cdef extern from *:
     #define ng_within(start, count, size) ((void) 0)
     #endif
     """
+    ctypedef void warm "NG_INLINING void"
     ctypedef void hot "NG_HOT void"
     ctypedef void wide "NG_WIDE void"
     bint can_go_wide "ng_can_go_wide"() nogil
@@ -1931,8 +1934,8 @@ cdef class _Evaluator:
         return held.view.buf
 
     def __cinit__(self, steps, ranks, axes, coefficients):
-        """Each of `axes` is a kernel's _TABULATE, its table, the box, the levels, the anchor and the
-        input: the variable's name and parameters, and the rising values of x or just its ends."""
+        """Each of `axes` is a kernel's _TABULATE, its table, the box, the levels, the anchor, and
+        None or the map into the box: its name and parameters, and the rising values or ends of x."""
         cdef Walk* w = &self.w
         cdef int64_t[MAX_ACTIVE + 1] terms
         cdef int64_t i, k
@@ -1947,10 +1950,13 @@ cdef class _Evaluator:
             raise MemoryError()
         for i in range(w.d):
             a = self.axes + i
-            functions, table, a.low, a.high, a.levels, a.anchor, name, a.a, a.s, choices = axes[i]
-            a.variable, a.count = VARIABLES.index(name), len(choices)
-            a.choices = <double*>self.keep(choices, b"d")
-            a.least, a.most = a.choices[0], a.choices[a.count - 1]
+            functions, table, (a.low, a.high), a.levels, a.anchor, variable = axes[i]
+            a.variable, a.least, a.most = PLAIN, a.low, a.high
+            if variable is not None:
+                name, a.a, a.s, choices = variable
+                a.variable, a.count = VARIABLES.index(name), len(choices)
+                a.choices = <double*>self.keep(choices, b"d")
+                a.least, a.most = a.choices[0], a.choices[a.count - 1]
             a.table = <double*>self.keep(table, b"d")
             for k in range(3):
                 a.tabulate[k] = <Tabulate><size_t>functions[k]

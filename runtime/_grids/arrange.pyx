@@ -28,7 +28,7 @@ cdef inline int32_t last_parent(Tree tree, int64_t i) noexcept:
 
 cdef tuple level_vectors(Tree tree):
     """The tree of level vectors, whose nodes are first cells, and the one each element is in."""
-    cdef Tree vectors = Tree(np.zeros_like(tree.held))
+    cdef Tree vectors = Tree(np.zeros((tree.d, sizeof(Shape) // 4), np.int32))
     cdef int32_t[::1] of = np.zeros(tree.count, np.int32)
     cdef int64_t i, node
     for i in range(1, tree.count):
@@ -41,15 +41,17 @@ cdef tuple depth_first(Tree vectors):
     """Each level vector's place in the walk, and how many places its extensions add to its own."""
     prefix, direction, node, _ = vectors.keys()
     cdef int64_t[::1] siblings = np.lexsort((node, -direction, prefix)).astype(np.int64)
-    cdef int32_t[::1] span = np.ones(vectors.count, np.int32), place = np.zeros(vectors.count, np.int32)
-    cdef int32_t[::1] used = np.ones(vectors.count, np.int32)
+    cdef int32_t[::1] span = np.zeros(vectors.count, np.int32), place = np.zeros(vectors.count, np.int32)
+    cdef int32_t[::1] used = np.zeros(vectors.count, np.int32)
     cdef int64_t i, v, p
-    for v in range(vectors.count - 1, 0, -1):
-        span[vectors.elements[v].prefix] += span[v]
+    for v in range(vectors.count - 1, -1, -1):
+        span[v] += 1
+        if v:
+            span[vectors.elements[v].prefix] += span[v]
     for i in range(1, vectors.count):
         v = siblings[i]
         p = vectors.elements[v].prefix
-        place[v] = place[p] + used[p]
+        place[v] = place[p] + 1 + used[p]
         used[p] += span[v]
     return place.base, span.base
 
@@ -59,10 +61,9 @@ def arrange(Tree tree):
     cdef Tree vectors
     vectors, vector_of = level_vectors(tree)
     places, spans = depth_first(vectors)
-    member = places[vector_of]
-    cdef int32_t[::1] place = places, span = spans, vector = np.argsort(places).astype(np.int32)
-    cdef int32_t[::1] first = np.r_[0, np.cumsum(np.bincount(member))].astype(np.int32)
-    cdef int32_t[::1] order = np.argsort(member, kind="stable").astype(np.int32)
+    cdef int32_t[::1] place = places, span = spans, member = places[vector_of]
+    cdef int32_t[::1] vector = np.empty(vectors.count, np.int32), first = np.zeros(vectors.count + 2, np.int32)
+    cdef int32_t[::1] order = np.empty(tree.count, np.int32)
     cdef int32_t[::1] rank = np.zeros(tree.count, np.int32), levels = np.zeros(tree.d, np.int32)
     cdef int32_t[:, ::1] table = np.zeros((vectors.count, sizeof(Step) // 4), np.int32)
     cdef Step* steps = <Step*>&table[0, 0]
@@ -70,6 +71,16 @@ def arrange(Tree tree):
     cdef Element v
     cdef const Shape* shape
     cdef int64_t i, j, e, above, room, count, used = 0, base = 1
+
+    # A counting sort. Filling a level vector moves its entry of `first` from its start to its end.
+    for e in range(tree.count):
+        first[member[e] + 2] += 1
+    for i in range(vectors.count):
+        vector[place[i]] = i
+        first[i + 2] += first[i + 1]
+    for e in range(tree.count):
+        order[first[member[e] + 1]] = e
+        first[member[e] + 1] += 1
 
     for i in range(1, vectors.count):
         v, s, count = vectors.elements[vector[i]], steps + i, first[i + 1] - first[i]
@@ -90,10 +101,10 @@ def arrange(Tree tree):
 
     # An element's rank follows from its parent's rank and its side, so no sort is needed.
     cdef int32_t[::1] ranks = np.full(used, -1, np.int32), seats = np.empty(2 * tree.count, np.int32)
-    cdef int64_t[::1] row = np.cumsum(np.r_[0, levels], dtype=np.int64)
-    cdef int64_t[::1] line = np.zeros(tree.d + 1, np.int64)
+    cdef int64_t[::1] row = np.zeros(tree.d + 1, np.int64), line = np.zeros(tree.d + 1, np.int64)
     for i in range(tree.d):
         shape = tree.shapes + i
+        row[i + 1] = row[i] + levels[i]
         line[i + 1] = line[i] + (shape.coarse + (levels[i] - 1) * shape.window if levels[i] else 0)
     for i in range(1, vectors.count):
         s = steps + i
@@ -123,7 +134,7 @@ def arrange(Tree tree):
             s.skip = steps[j].skip
         else:
             s.skip = j - 1
-    return order.base, first.base, table.base[1:], ranks.base, levels.base
+    return order.base, first.base[:vectors.count + 1], table.base[1:], ranks.base, levels.base
 
 
 cdef Entry* list_pole(Entry* out, const int32_t* children, const Element* elements,
@@ -159,7 +170,7 @@ def list_poles(Tree tree, const int32_t[::1] order, const int32_t[::1] position)
             else:
                 next_pole[part.direction + 1] += 1
             part = elements + part.prefix
-    starts = np.cumsum(next_pole, dtype=np.int64)
+    starts = next_pole.base.cumsum()
     next_pole = starts.copy()
 
     cdef int32_t[:, ::1] pole_table = np.empty((starts[d] + 1, sizeof(Pole) // 4), np.int32)

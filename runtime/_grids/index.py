@@ -30,10 +30,10 @@ class Index:
         position[self.order] = np.arange(tree.count, dtype=np.int32)
         self.poles, self.pole_starts, self.entries = arrange.list_poles(tree, self.order, position)
         prefix, direction, node, offsets = tree.keys()
-        prefix = position[prefix[self.order]]
+        prefix = position.take(prefix.take(self.order))
         prefix[0] = -1
-        sizes = np.diff(offsets)[self.order]
-        self.keys = Keys(prefix, direction[self.order], node[self.order], _starts(sizes))
+        sizes = (offsets[1:] - offsets[:-1]).take(self.order)
+        self.keys = Keys(prefix, direction.take(self.order), node.take(self.order), _starts(sizes))
 
     def tree(self) -> Tree:
         """A tree to grow, whose elements are these in this order."""
@@ -96,7 +96,7 @@ class Index:
 
 def _starts(sizes: Ints) -> Ints:
     offsets = np.zeros(len(sizes) + 1, np.int32)
-    np.cumsum(sizes, out=offsets[1:])
+    np.add.accumulate(sizes, dtype=np.int32, out=offsets[1:])
     return offsets
 
 

@@ -68,7 +68,14 @@ class Evaluation:
     def _bind(self, columns: Floats, boxed: bool = False) -> Any:
         index = self._index
         axes = [
-            (h.kernel._TABULATE, h.table, *axis.box, levels, h.anchor, *_variable(axis, boxed))
+            (
+                h.kernel._TABULATE,
+                h.table,
+                axis.box,
+                levels,
+                h.anchor,
+                _variable(axis) if axis.mapped and not boxed else None,
+            )
             for axis, levels in zip(self._space.axes, index.levels.tolist(), strict=True)
             for h in [axis.hierarchy]
         ]
@@ -157,11 +164,11 @@ class Evaluation:
         return result
 
 
-def _variable(axis: Axis, boxed: bool) -> tuple[str, float, float, Floats]:
-    """How the kernel gets into the box from what it is given, and the values that it accepts."""
+def _variable(axis: Axis) -> tuple[str, float, float, Floats] | None:
+    """The kernel's map of an input with polynomials, and the values or ends that it accepts."""
     source = axis.input
-    if boxed or not (axis.mapped and axis.polynomials):
-        return "x", 0, 1, np.array(axis.box, float)
+    if axis.polynomials is None:
+        return None
     if isinstance(source, Discrete):
         return "choice", 0, 1, source.values
     return *axis.polynomials.variable, np.array([source.low, source.high])

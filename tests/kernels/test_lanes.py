@@ -1,0 +1,65 @@
+"""The paths of an evaluation: lanes that share, neighbour or scatter, and inputs that it maps."""
+
+import itertools
+
+import numpy as np
+import pytest
+from bases import BUNDLED, random_adaptive, random_points
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import nestgrid as ng
+
+GRIDS = {
+    "linear": lambda rng: random_adaptive(rng, 2, ng.basis(**BUNDLED["p1-continuous"]), 12),
+    "quadratic": lambda rng: random_adaptive(rng, 3, ng.basis(**BUNDLED["p2-continuous"]), 8),
+    "mixed": lambda rng: random_adaptive(rng, 3, [ng.leja(), ng.basis(P=2), ng.leja()], 8),
+    "polynomial": lambda rng: random_adaptive(rng, 5, ng.leja(), 8),
+}
+
+
+@pytest.mark.parametrize("name", GRIDS)
+@pytest.mark.parametrize("outputs", [(), (3,), (47,)])
+def test_a_point_gives_the_same_result_in_any_company(name, outputs):
+    rng = np.random.default_rng(4)
+    grid = GRIDS[name](rng)
+    b = rng.normal(size=(grid.size, *outputs))
+    # Clusters of 32 points, from one that fills the domain to one inside a cell of any level.
+    spread = np.repeat(0.5 ** np.arange(7), 32)[:, None]
+    corner = np.repeat(random_points(rng, grid, 7), 32, axis=0)
+    x = (corner * (1 - spread) + spread * random_points(rng, grid, 224))[:-5]
+    order = rng.permutation(len(x))
+    for method in "__call__", "gradient":
+        s = ng.Surrogate(grid, b)
+        f = getattr(s, method)
+        alone = np.array([f(point) for point in x])
+        for _ in range(2):
+            assert_allclose(f(x), alone, rtol=0, atol=1e-13 * np.abs(alone).max())
+            assert_allclose(f(x[order]), alone[order], rtol=0, atol=1e-13 * np.abs(alone).max())
+            for evaluator in [s._evaluation._all, *s._evaluation._each]:
+                evaluator.wide = False
+
+
+def test_polynomials_take_each_input_in_its_own_variable():
+    laws = [stats.lognorm(1), stats.t(3), stats.norm(), ng.choice([1, 2, 4, 7, 8]), 2.5]
+    grid = ng.Grid.sparse(laws, 3, ng.leja())
+    width = np.diff(stats.t(3).ppf([0.25, 0.75]))[0]
+
+    def model(x):
+        return np.log(x[:, 0]) ** 2 * np.arcsinh(x[:, 1] / width) + x[:, 2] * x[:, 3] * x[:, 4]
+
+    s, rng = ng.interpolate(model, grid), np.random.default_rng(5)
+    x = np.transpose([source.from_unit(rng.random(70)) for source in grid.domain.inputs])
+    u, v, slopes = np.log(x[:, 0]), np.arcsinh(x[:, 1] / width), np.zeros_like(x)
+    slopes[:, :3] = np.c_[2 * u * v / x[:, 0], u * u / np.hypot(x[:, 1], width), 2.5 * x[:, 3]]
+    for rows in slice(None), 0:
+        assert_allclose(s(x[rows]), model(x)[rows], atol=1e-11)
+        assert_allclose(s.gradient(x[rows]), slopes[rows], atol=1e-10)
+
+    bad = [(0, 0), (0, -1), (1, 1e99), (3, 3), (3, 7.5), (3, 9), (4, 2.4), (3, np.nan)]
+    for (m, value), row in itertools.product(bad, [0, 40, 69]):
+        spoilt = x.copy()
+        spoilt[row, m] = value
+        assert_array_equal(np.isnan(s(spoilt, outside="nan")), np.arange(70) == row)
+        with pytest.raises(ValueError, match=f"input 'x{m}'"):
+            s.gradient(spoilt[row])
