@@ -147,6 +147,9 @@ class History:
     def add(self, runs: int, elements: int, error: Floats) -> None:
         """A round that took no runs replaces the one before."""
         row = np.r_[runs, elements, error]
+        if self.rows.size and self.rows[-1, 1] == elements:
+            # New checks of the same interpolant: what they find was there all along.
+            self.rows[:, 2:] = np.maximum(self.rows[:, 2:], error)
         self.rows = (
             np.vstack([self.rows[self.rows[:, 0] < runs], row]) if self.rows.size else row[None]
         )
