@@ -15,7 +15,7 @@ from .arguments import (
     whole,
 )
 from .basis import Basis, basis, leja, several
-from .hierarchy import INTEGRAL, NORM, ORDER, SIDE, Hierarchy, Newton, Rule, X
+from .hierarchy import INTEGRAL, NORM, ORDER, SIDE, Hierarchy, Newton, Rule, Wavelets, X
 from .loading import load_bundled
 
 __all__ = [
@@ -33,6 +33,7 @@ __all__ = [
     "Newton",
     "Rule",
     "TooLargeError",
+    "Wavelets",
     "X",
     "basis",
     "leja",

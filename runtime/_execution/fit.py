@@ -11,7 +11,7 @@ import numpy as np
 
 from .._bases import Floats
 from .._grids import BasisLike, DomainLike, Grid, describe_bases, layout
-from .._refinement import Runs, Tolerance, is_residue
+from .._refinement import Runs, Tolerance, without_residues
 from .._studies import MemoryLedger, Rounds, StorePath, Study, open_store, study_of
 from .._surrogates import Outputs, Report, Surrogate
 
@@ -216,8 +216,8 @@ class _FixedGrid:
         reason = "fixed grid: the model was run at every point, and the error was not estimated"
         self.report = Report(self.total, True, reason, math.nan)
         bounds = np.r_[self.domain.low, self.domain.high]
-        residue = is_residue(values.reshape(len(values), -1), bounds).reshape(outputs.shape)
-        coefficients = self._grid.to_coefficients(np.where(residue, 0.0, values))
+        cleaned = without_residues(values.reshape(len(values), -1), bounds)
+        coefficients = self._grid.to_coefficients(cleaned.reshape(values.shape))
         self._surrogate = Surrogate(
             self._grid, coefficients, report=self.report, outputs=outputs.named
         )

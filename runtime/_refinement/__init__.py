@@ -2,9 +2,18 @@
 
 from .checks import rms, rms_bound
 from .engine import Engine
-from .estimate import is_residue
 from .growth import Runs
 from .options import Options, Tolerance
 from .regression import regress
+from .residue import without_residues
 
-__all__ = ["Engine", "Options", "Runs", "Tolerance", "is_residue", "regress", "rms", "rms_bound"]
+__all__ = [
+    "Engine",
+    "Options",
+    "Runs",
+    "Tolerance",
+    "regress",
+    "rms",
+    "rms_bound",
+    "without_residues",
+]

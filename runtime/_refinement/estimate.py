@@ -11,8 +11,10 @@ from numpy.typing import NDArray
 from .._bases import Floats
 from .._surrogates import Spread
 from .checks import Checks, rms, rms_bound
+from .edges import hidden_jumps
 from .forecast import Forecast
 from .growth import Growth
+from .residue import residue_levels
 
 Mask = NDArray[np.bool_]
 
@@ -26,8 +28,6 @@ _NEAR, _FAR = 5, 50
 """Checks this many times the forecast show what it cannot see: after a pause, and in any case."""
 STUCK, _PAUSED, _LAGGING = (2, 0.7), (1.3, 0.85), (1.5, 0.85)
 """The growth of the runs, and the share of the error that it leaves. Even a kink does better."""
-_RESIDUE_BITS, _RESIDUE_SIZE = 8, 1e-12
-"""What a cancellation leaves has few bits, and is tiny beside the other numbers of a run."""
 
 
 class Estimate(NamedTuple):
@@ -43,7 +43,8 @@ class Estimate(NamedTuple):
     rounding: Floats
     noise: Floats
     """The size of the noise, where it is known to cause the error. Otherwise 0."""
-    residue: Mask
+    levels: Floats
+    """The value of each output that is constant but for rounding. Otherwise NaN."""
     scale: Floats
     """What makes outputs comparable."""
     unit: Floats
@@ -74,7 +75,8 @@ def estimate(growth: Growth, checks: Checks, tol: Floats, rtol: Floats, noise: F
     precision = np.finfo(float).eps * rms(values)
     rounding, noisy = _ROUNDINGS * precision, noise > 0
     domain = growth.space.domain
-    residue = is_residue(values[: len(rows)], np.r_[domain.low, domain.high], noisy)
+    levels = residue_levels(values[: len(rows)], np.r_[domain.low, domain.high], noise)
+    residue = ~np.isnan(levels)
 
     # Only the ratios of the tolerances steer, so a tighter one continues the same runs.
     common = rtol.max() or tol.max() or 1
@@ -93,7 +95,9 @@ def estimate(growth: Growth, checks: Checks, tol: Floats, rtol: Floats, noise: F
     norms[0] = 0
     varying, norms = norms.any(axis=0), (norms / unit).max(axis=1)
     scale = float(norms.max())
-    forecast = Forecast(growth.tree, norms / (scale or 1), growth.caps, growth.space.complete)
+    suspects = hidden_jumps(growth, unit * (scale or 1))
+    complete = growth.space.complete
+    forecast = Forecast(growth.tree, norms / (scale or 1), growth.caps, complete, suspects)
     ahead, capped = scale * math.hypot(forecast.open, forecast.capped), scale * forecast.capped
     expected = ahead * np.where(varying & (unit < np.inf), unit, 0)
     if growth.space.chains.all() and len(rows) >= LEAST_CHECKS:
@@ -107,7 +111,7 @@ def estimate(growth: Growth, checks: Checks, tol: Floats, rtol: Floats, noise: F
         target=target,
         rounding=rounding,
         noise=noise,
-        residue=residue,
+        levels=levels,
         scale=outputs,
         unit=unit,
         ahead=ahead,
@@ -126,16 +130,6 @@ def is_missed(now: Estimate, past: History) -> bool:
 def is_lagging(now: Estimate, past: History) -> Mask:
     """Which outputs' checks no longer fall by following the forecast, which has blind spots."""
     return np.asarray(past.stagnant(*_LAGGING) & (now.unexplained > now.ahead))
-
-
-def is_residue(values: Floats, inputs: Floats, noisy: Mask | bool = False) -> Mask:
-    """Which outputs are 0 but for rounding, as a balance of terms is."""
-    size = np.abs(values).max(axis=0, initial=0)
-    tiny = (size > 0) & (size < _RESIDUE_SIZE * max(size.max(), np.abs(inputs).max(), 1))
-    if tiny.any():
-        units = np.ldexp(values, _RESIDUE_BITS - np.frexp(size)[1])
-        tiny &= noisy | (units == np.round(units)).all(axis=0)
-    return np.asarray(tiny)
 
 
 class History:

@@ -14,6 +14,7 @@ from .checks import Checks, rms, rms_bound
 from .estimate import Estimate, History
 from .growth import Growth
 from .regression import least_squares
+from .residue import flattened
 
 Function = tuple[Index, Floats]
 
@@ -46,7 +47,7 @@ def best_interpolant(growth: Growth, checks: Checks, now: Estimate, past: Histor
         errors = np.maximum(row[2:], rms_bound(checks.residuals_of(*earlier)[checks.answered()]))
         if (errors / unit).max() < _CLEARLY * (now.measured / unit).max():
             return Result(earlier, "interpolation", errors)
-    coefficients = np.where(now.residue, 0.0, growth.coefficients)
+    coefficients = flattened(growth.coefficients, now.levels)
     return Result((growth.index, coefficients), "interpolation", now.error)
 
 

@@ -10,6 +10,11 @@ class Forecast:
     open: float
     capped: float
     def __init__(
-        self, tree: Tree, norms: _Floats, caps: _Ints, complete: NDArray[np.uint8]
+        self,
+        tree: Tree,
+        norms: _Floats,
+        caps: _Ints,
+        complete: NDArray[np.uint8],
+        suspects: list[tuple[int, int, int, float, int]],
     ) -> None: ...
     def best(self, runs: int) -> tuple[_Ints, _Floats, _Floats]: ...

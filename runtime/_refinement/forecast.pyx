@@ -55,7 +55,8 @@ cdef class Forecast:
     """The forecasts for a tree whose elements have these norms.
 
     A step is a column: the direction, or d plus the slot for the right child in an active direction.
-    Nothing lies beyond the cap of a `complete` direction.
+    Nothing lies beyond the cap of a `complete` direction. `suspects` are further children, as
+    (element, direction, side, norm, runs).
     """
 
     cdef Tree tree
@@ -76,7 +77,7 @@ cdef class Forecast:
     cdef readonly double open, capped  # the root sum of squares within the level caps, and beyond
 
     def __cinit__(self, Tree tree, const double[::1] norms, const int32_t[::1] caps,
-                  const unsigned char[::1] complete):
+                  const unsigned char[::1] complete, list suspects):
         cdef int64_t e
         cdef int deepest = 0
         if len(norms) != tree.count or not np.isfinite(norms).all():
@@ -97,6 +98,8 @@ cdef class Forecast:
         for e in range(1, tree.count):
             self.extrapolate(e)
         self.calibrate()
+        self.neighbours = list(suspects)
+        self.open += sum(suspect[3] ** 2 for suspect in self.neighbours)
         self.spread(norms)
         self.open, self.capped = sqrt(self.open), sqrt(self.capped)
 
@@ -286,7 +289,6 @@ cdef class Forecast:
         cdef Element* part
         cdef int64_t e, edge
         cdef int slot, side
-        self.neighbours = []
         for e in range(1, tree.count):
             part = tree.elements + e
             for slot in range(part.depth - 1, -1, -1):

@@ -50,12 +50,9 @@ class Growth:
         self._use(space)
 
     def _use(self, space: Space) -> None:
-        self.space, self.caps, self.tree, self.known = (
-            space,
-            space.caps(self.max_level),
-            space.tree(),
-            0,
-        )
+        self.space, self.caps = space, space.caps(self.max_level)
+        self.tree, self.known = space.tree(), 0
+        self.anchor: Floats = space.points(Keys(*self.tree.keys()))[0]
         self.row_runs = np.empty(0, np.int64)
         """The run of each row of `tree`, or -1 for one that would fail and is not run."""
 
@@ -104,8 +101,7 @@ class Growth:
             return np.zeros(len(points), bool)
         x, runs = self.table()
         failed = np.isnan(self.values[runs, 0])
-        anchor = self.space.points(Keys(*self.space.tree().keys()))[0]
-        return doomed(points, anchor, x[failed & ~np.isin(runs, self.site_runs)], x[~failed])
+        return doomed(points, self.anchor, x[failed & ~np.isin(runs, self.site_runs)], x[~failed])
 
     def withdraw(self) -> None:
         """Forget the elements and sites that have no values."""

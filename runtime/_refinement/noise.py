@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._bases import Floats
+from .._grids import Discrete
 from .checks import Checks, rms
 from .estimate import STUCK, Estimate, History
 from .growth import Growth
@@ -41,6 +42,8 @@ class Noise:
 
     def __init__(self, growth: Growth, checks: Checks, past: History) -> None:
         self._growth, self._checks, self._past = growth, checks, past
+        inputs = growth.space.domain.inputs
+        self._smooth = np.array([not isinstance(source, Discrete) for source in inputs])
         self.starts: list[int] = []
         """The first site of each set of probes that was asked for."""
         self.sizes: Floats = np.zeros(1)
@@ -60,7 +63,9 @@ class Noise:
     def listen(self, now: Estimate, room: int) -> bool:
         """Read the probes, or ask for more. Whether more outputs turn out to be noisy."""
         stuck = now.failing & self._past.stagnant(*STUCK) & (self.sizes == 0)
-        if not stuck.any():
+        levels, caps = self._growth.index.levels, self._growth.caps
+        listing = ~self._smooth & (levels >= _LEVELS) & (levels < caps)  # a table of many values
+        if not stuck.any() or listing.any() or not self._smooth.any():
             return False
         faint = self._past.stagnant(*_LONG_STUCK) & (now.measured < _SMALL * now.spread)
         if self.starts:
@@ -83,7 +88,8 @@ class Noise:
         offsets = _STEP * _OFFSETS[stage][:, None]
         if self._growth.asked >= _FIRST_RUNS[stage] and room >= 2 * _LINES * len(offsets):
             start, towards = np.split(self._checks.uniform(2**40, 2 * _LINES), 2)
-            towards = (2 * towards - 1) / np.abs(2 * towards - 1).max(axis=1, keepdims=True)
+            towards = (2 * towards - 1) * self._smooth
+            towards /= np.abs(towards).max(axis=1, keepdims=True)
             whole = _STEP * _FAR * _ORDER * towards
             start = 0.02 + np.maximum(-whole, 0) + (0.96 - np.abs(whole)) * start
             points = start[:, None] + offsets * towards[:, None]

@@ -10,8 +10,8 @@ import numpy as np
 from .._bases import Floats, leja, real, warn, whole
 from .._grids import Discrete, Domain, DomainLike, Grid, Index, Space
 from .._surrogates import Outputs, Report, Surrogate, advice, basis_names, read_results
-from .estimate import is_residue
 from .least_squares import Rows, sparse_fit
+from .residue import without_residues
 
 _MOST_DEGREE = 40
 _TAIL_DEGREE, _TAIL = 4, 5
@@ -107,7 +107,7 @@ def least_squares(
     if judges is not None:  # A grid has far more runs in the tails than their share.
         squares = [np.square(table[:, : _TAIL_DEGREE + 1]).mean(axis=1) for table in tables]
         weights = 1 / np.maximum(np.array(squares) / _TAIL, 1).prod(axis=0)
-    fit = sparse_fit(tables, np.where(is_residue(y, x), 0.0, y), seed, weights, judges)
+    fit = sparse_fit(tables, without_residues(y, x), seed, weights, judges)
 
     # A term's active directions are a path of prefixes, whose last element is the term.
     term, direction = np.nonzero(fit.degrees)

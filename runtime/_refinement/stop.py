@@ -11,6 +11,7 @@ from .._grids import Index
 from .estimate import LEAST_CHECKS, Estimate, History, is_missed
 from .growth import Growth
 from .options import Options
+from .residue import flattened
 
 CHECKS, _CHECKS_IF_FLAT = 64, 256
 """Before a fit counts as converged. 64 see a feature of 5% of the domain 24 times in 25."""
@@ -50,10 +51,10 @@ def converged(now: Estimate, options: Options, room: int) -> bool:
 
 
 def success(now: Estimate, growth: Growth) -> Stop:
-    """The end of a converged fit. Outputs that are 0 but for rounding become 0."""
+    """The end of a converged fit."""
     why = "the model was the same on every run" if now.flat else "forecast and checks are within it"
-    cleaned = growth.index, np.where(now.residue, 0.0, growth.coefficients)
-    return Stop(True, f"tolerance: {why}", cleaned if now.residue.any() else None)
+    function = growth.index, flattened(growth.coefficients, now.levels)
+    return Stop(True, f"tolerance: {why}", function)
 
 
 def hopeless(now: Estimate, past: History, options: Options) -> str:

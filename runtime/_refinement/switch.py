@@ -124,16 +124,21 @@ def _wavelets_for(axis: Axis, surpluses: Floats, spent: bool) -> Basis | None:
     t = newton.points[order]
     values = newton.at(t)[:, 1 : n + 1] @ surpluses
     bar = best * (_LOCAL if n >= _SURE and best > _LOCAL * halfway else _EARLY)
-    linear, cubic, quintic = (_local_error(t, values, width) for width in (3, 5, 7))
-    if min(linear, cubic, quintic) >= bar and not spent:
+    errors = [_local_errors(t, values, width) for width in (3, 5, 7)]
+    linear, cubic, quintic = map(np.median, errors)
+    tails = axis.input.tails if isinstance(axis.input, Random) else np.zeros(2)
+    # What is roughest at the end of a tail is growth, which wavelets on probabilities follow worse.
+    growing = (errors[-1][[0, -1]] == errors[-1].max()) & (tails != 0)
+    if (min(linear, cubic, quintic) >= bar or (n >= _SURE and growing.any())) and not spent:
         return None
-    if isinstance(axis.input, Random) and axis.input.tails.any():
+    if tails.any():
         return basis(points=_INTERIOR)
     return basis(1 if linear < _EXACT * best else 2 if cubic < best else 4, continuous=True)
 
 
-def _local_error(t: Floats, values: Floats, width: int) -> float:
-    """How far so many neighbours typically are from a polynomial with one coefficient fewer."""
+def _local_errors(t: Floats, values: Floats, width: int) -> Floats:
+    """How far each run of so many neighbours is from a polynomial with one coefficient fewer."""
     points, data = sliding_window_view(t, width), sliding_window_view(values, width)
     weights = 1 / (points[:, :, None] - points[:, None, :] + np.eye(width)).prod(axis=2)
-    return float(np.median(np.abs((weights * data).sum(axis=1)) / np.hypot.reduce(weights, axis=1)))
+    errors: Floats = np.abs((weights * data).sum(axis=1)) / np.hypot.reduce(weights, axis=1)
+    return errors

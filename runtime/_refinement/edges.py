@@ -1,0 +1,48 @@
+"""Find jumps that hide between the points of neighbouring cells.
+
+Wavelets on interior points have no run at a cell's edge. A jump near one leaves both cells with
+no surplus, and shows only as a step in the interpolant there.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._bases import Floats, Wavelets, X
+from .._surrogates import Evaluation
+from .growth import Growth
+
+Suspect = tuple[int, int, int, float, int]
+"""A missing child, as its parent, direction and side, with its likely norm and its runs."""
+
+_NEAR = 2.0**-44
+"""A look to either side of an edge: far within the finest cell, and far above a rounding of 1."""
+
+
+def hidden_jumps(growth: Growth, unit: Floats) -> list[Suspect]:
+    """The cells beside each step along an axis."""
+    space, suspects = growth.space, []
+    for m in np.flatnonzero(~space.chains & (growth.index.levels > 0)).tolist():
+        axis = space.axes[m]
+        assert isinstance(axis.hierarchy, Wavelets)
+        first = np.r_[axis.hierarchy.root[X], axis.hierarchy.nodes[X, 0, :-1]]
+        if not (gap := min(first.min(), 1 - first.max())):
+            continue
+        prefix, direction, node, _ = growth.tree.keys()
+        on_axis = np.flatnonzero((prefix == 0) & (direction == m) & (node > 0))
+        elements = dict(zip(node[on_axis].tolist(), on_axis.tolist(), strict=True))
+        width = np.ldexp(1.0, 1 - np.frexp(node[on_axis])[1])
+        sides = ((node[on_axis] + 0.5) * width - 1)[:, None] + [-_NEAR, _NEAR]
+        points = np.repeat(space.to_box(growth.anchor[None]), sides.size, axis=0)
+        points[:, m] = axis.box[0] + sides.ravel() * (axis.box[1] - axis.box[0])
+        values = Evaluation(growth.index, growth.coefficients).in_box(points)
+        steps = (np.abs(values[::2] - values[1::2]) / unit).max(axis=1)
+        for top, step in zip(elements, steps.tolist(), strict=True):
+            for outer in 0, 1:
+                cell, side = top, outer
+                while 2 * cell + side in elements:
+                    cell, side = 2 * cell + side, 1 - outer
+                if step and cell.bit_length() < growth.caps[m]:
+                    norm = step * (gap * 0.5 ** cell.bit_length() / 2) ** 0.5
+                    suspects.append((elements[cell], m, side, norm, axis.hierarchy.fine))
+    return suspects
