@@ -173,7 +173,7 @@ def _ending(study: Recovered, rounds: list[Evidence], options: Options) -> str:
     early = [past for past in rounds if 64 * past.runs <= now.runs]
     if failing.any() and early and now.runs >= _STALLED_RUNS:
         since = np.min([past.error for past in rounds[len(early) :]], axis=0)
-        if (since >= _CLEARLY / _DOUBT * early[-1].error)[failing].all():
+        if (since >= _CLEARLY**2 * early[-1].error)[failing].all():
             return "stalled: the error no longer falls; the model may be noisy or singular"
     return _converged(now, options, _DOUBT)
 

@@ -99,7 +99,7 @@ class Database:
         return self._open(BUSY_SECONDS)
 
     def _leave_log(self) -> None:
-        """Take in the write-ahead log that a fit of version 0.1 may have left, and turn it off.
+        """Take in the write-ahead log that a store of format 1 may have, and turn it off.
 
         A file that is busy or read-only stays as it is.
         """
