@@ -43,20 +43,17 @@ def once(work) -> float:
     return time.perf_counter() - start
 
 
+def race(*works, budget: float = 0.5) -> list[float]:
+    """The shortest call of each. They take turns, so that a busy spell slows them alike."""
+    rounds = []
+    while len(rounds) < 3 or sum(map(sum, rounds)) < budget:
+        rounds.append([once(work) for work in works])
+    return [min(times) for times in zip(*rounds, strict=True)]
+
+
 def best(work, budget: float = 0.5) -> float:
-    """The shortest of the calls that fit in the budget, and of at least two."""
-    times = [once(work), once(work)]
-    spent = sum(times)
-    while spent < budget:
-        times.append(once(work))
-        spent += times[-1]
-    return min(times)
-
-
-def per_point(evaluate, x, budget: float = 0.5) -> tuple[float, int]:
-    """Seconds per point, and how many of the points x could be timed within the budget."""
-    count = min(len(x), max(32, int(32 * budget / best(lambda: evaluate(x[:32]), 0))))
-    return best(lambda: evaluate(x[:count]), budget) / count, count
+    """The shortest of the calls that fit in the budget, and of at least three."""
+    return race(work, budget=budget)[0]
 
 
 def memory(field: str) -> int:

@@ -14,6 +14,10 @@ def local_grid(d, depth, order, rule, outputs=1):
     return on_unit_cube(Tasmanian.makeLocalPolynomialGrid(d, outputs, depth, order, rule))
 
 
+def sequence_grid(d, degree):
+    return on_unit_cube(Tasmanian.makeSequenceGrid(d, 1, degree, "level", "leja"))
+
+
 def load(grid, model):
     """Run the model at the points that a Tasmanian grid still needs."""
     x = grid.getNeededPoints()

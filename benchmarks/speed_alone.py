@@ -7,7 +7,7 @@ import tempfile
 import time
 
 import numpy as np
-from measure import best, duration, heading, isolated, once, peak_growth, show, speedup
+from measure import best, duration, heading, isolated, once, peak_growth, race, show, speedup
 from workloads import POINTS, WORKLOADS, quadratic_grid, random_points
 
 import nestgrid as ng
@@ -43,9 +43,8 @@ def time_basis(name, d, basis):
         seconds = best(lambda transform=transform: transform(values), 0.2)
         note = f"{seconds / copies:.1f} times d copies of its array"
         show(f"{transform.__name__}, per unknown", seconds / grid.size / 1e-9, "ns", note=note)
-    evaluate = best(lambda: surrogate(x))
+    evaluate, gradient = race(lambda: surrogate(x), lambda: surrogate.gradient(x))
     show("evaluate, per point", evaluate / POINTS / 1e-6, "us")
-    gradient = best(lambda: surrogate.gradient(x))
     show("gradient over our evaluation", gradient / evaluate, limit=4, goal=2)
 
 

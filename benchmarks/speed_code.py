@@ -5,7 +5,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from measure import best, heading, show, speedup
+from measure import heading, race, show, speedup
 from speed_alone import grid_of_size, noise
 from workloads import random_points
 
@@ -14,15 +14,16 @@ from gen.build import compile_module, import_module
 from gen.derive import derive
 from gen.points import parse_points
 from gen.render import render
+from nestgrid.kernels import lagrange_p2_continuous, walk
 
-HOT = r"(values[48]|gradients[48]|sweep_to_\w+)(\.arch_x86_64_v3)?$"
+HOT = r"_((?:single_)?(?:values|gradients)[48]|flush[48]|sweep_to_\w+)(\.arch_x86_64_v3)?$"
 
 
 def vectors(options):
     """The share of packed arithmetic in the hot functions, from objdump."""
-    heading("Packed arithmetic instructions in the continuous quadratic kernel")
-    path = ng.basis(P=2, continuous=True).wavelets.kernel.__file__
-    listing = subprocess.check_output(["objdump", "-d", path], text=True)
+    heading("Packed arithmetic instructions in evaluation and the continuous quadratic kernel")
+    paths = walk.__file__, lagrange_p2_continuous.__file__
+    listing = subprocess.check_output(["objdump", "-d", *paths], text=True)
     for name, body in re.findall(r"<(\S+)>:\n(.*?)\n\n", listing, re.S):
         kinds = re.findall(r"\bv(?:add|sub|mul|f\w+?)([ps])d\b.*%([xyz])mm", body)
         if (hot := re.search(HOT, name)) and kinds:
@@ -65,8 +66,8 @@ def compare_with_tables(basis):
     if abs(ours(x) - theirs(x)).max() > 1e-9:
         raise AssertionError("the two kernels disagree")
     heading(f"Specialisation, degree {basis.K}{' Hermite' * basis.hermite}, d = 5")
-    speedup("transform", *(best(lambda g=g: g.to_coefficients(values)) for g in grids))
-    speedup("evaluate", best(lambda: ours(x)), best(lambda: theirs(x)))
+    speedup("transform", *race(*(lambda g=g: g.to_coefficients(values) for g in grids)))
+    speedup("evaluate", *race(lambda: ours(x), lambda: theirs(x)))
 
 
 def specialisation(options):

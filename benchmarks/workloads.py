@@ -13,6 +13,9 @@ WORKLOADS = {
 }
 """Inputs, Tasmanian's depth and outputs."""
 
+POLYNOMIALS = [(2, 13), (5, 4), (13, 2), (5, 8), (20, 3), (10, 7)]
+"""Inputs and total degree."""
+
 POINTS = 10_000
 """The size of a batch to evaluate."""
 
@@ -20,6 +23,12 @@ POINTS = 10_000
 def quadratic_grid(d, depth):
     """The grid and interpolant of Tasmanian's order 2 semi-localp rule at this depth."""
     return ng.Grid.sparse(d, level=depth - 1, basis=ng.basis(P=2, continuous=True, anchor=1))
+
+
+def terms_at_a_point(d, depth):
+    """The functions of that grid that are not zero at a point: two at depth 1, one at each other."""
+    series = np.polynomial.polynomial.polypow([1, 2, *[1] * depth], d)
+    return int(series[: depth + 1].sum())
 
 
 def smooth(d, outputs=1):

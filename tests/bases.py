@@ -12,10 +12,10 @@ BUNDLED = {
     "p1-continuous": {"P": 1, "continuous": True},
     "p2-continuous": {"P": 2, "continuous": True},
     "p4-continuous": {"P": 4, "continuous": True},
+    "interior": {"points": "1/3,2/3"},
 }
 UNUSUAL = {
     "p0": {"P": 0},
-    "interior": {"points": "1/6,1/3,2/3"},
     "mixed-continuous": {"P": 2, "M": (1, 0, 2), "continuous": True},
 }
 ALL = BUNDLED | UNUSUAL

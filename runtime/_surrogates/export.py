@@ -25,17 +25,23 @@ def c_source(index: Index, anchored: Floats, outputs: Outputs, name: str) -> str
     check_name(name)
     space, steps = index.space, index.steps
     tables = _Tables(index)
+    # The most products at each depth. A point touches no more than an element's block.
+    most = np.ones(steps[:, DEPTH].max(initial=0) + 1, int)
+    extended = steps[:-1][np.diff(steps[:, DEPTH]) > 0]
+    np.maximum.at(most, extended[:, DEPTH], extended[:, BLOCK])
+    room = int(most.sum())
     sizes = {
         "INPUTS": space.d,
         "OUTPUTS": anchored[0].size,
         "STEPS": len(steps),
-        "DEPTH": int(steps[:, DEPTH].max(initial=0)),
+        "DEPTH": len(most) - 1,
         "ROWS": len(tables.rows),
         "LINES": tables.lines,
         "NODES": max(0 if h.chain else h.coarse + 1 for h in space.hierarchies),
-        "ROOM": min(2 * int(steps[:, BLOCK].max(initial=1)), _ROOM),
+        "ROOM": min(room, _ROOM),
+        "FITS": int(room <= _ROOM),
     }
-    each = {"INPUTS": 8, "DEPTH": 256, "ROWS": 8, "LINES": 16, "NODES": 32, "ROOM": 20}
+    each = {"INPUTS": 8, "DEPTH": 160, "ROWS": 8, "LINES": 16, "NODES": 32, "ROOM": 20}
     cases = map(variable_case, range(space.d), space.domain.names, space.axes)
     template = files(__package__).joinpath("export.c.in").read_text()
     return Template(re.sub(r"\bNAME(?=_|\b)", name, template)).substitute(
