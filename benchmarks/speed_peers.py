@@ -1,6 +1,7 @@
 """Speed beside Tasmanian and spinterp. Results are compared before anything is timed."""
 
 from functools import partial
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -182,14 +183,17 @@ def adaptive_pair(name):
     fits = (ng.fit(problem.model, problem.d, tol=tol) for tol in tolerances(problem))
     ours = next(fit for fit in fits if error_if_near(problem, fit) <= problem.target)
     heading(f"Adaptive {name}: {ours.grid.size:,} points, RMS error {problem.error(ours):.1e}")
-    for order in (2, 3):
-        fits = local_fits(problem, np.inf, order, "localp", "classic")
-        theirs = next(fit for _, fit in fits if error_if_near(problem, fit) <= problem.target)
-        label = f"Tasmanian order {order}, error {problem.error(theirs):.1e}"
-        versus(label, ours, theirs, x, floor=10, goal=30)
+    fits = (fit for _, fit in local_fits(problem, np.inf, 3, "localp", "classic"))
+    theirs = next(fit for fit in fits if error_if_near(problem, fit) <= problem.target)
+    versus(f"at the same target, error {problem.error(theirs):.1e}", ours, theirs, x)
+    # Our fit may be far past the target. Follow it as far as Tasmanian stays less accurate.
+    error = problem.error(ours)
+    for closer in takewhile(lambda fit: problem.error(fit) >= error, fits):
+        theirs = closer
+    versus(f"at the same error, {problem.error(theirs):.1e}", ours, theirs, x, floor=10, goal=30)
 
 
 def adaptive(options):
-    """Evaluation on the first adaptive grids that reach the same error."""
+    """The first default fit that reaches a target, against Tasmanian's adaptive cubic localp."""
     for name in ("f1", "f3"):
         adaptive_pair(name)

@@ -26,7 +26,7 @@ def quadratic_grid(d, depth):
 
 
 def terms_at_a_point(d, depth):
-    """The functions of that grid that are not zero at a point: two at depth 1, one at each other."""
+    """How many functions of that grid a point touches: two at depth 1, and one at any other."""
     series = np.polynomial.polynomial.polypow([1, 2, *[1] * depth], d)
     return int(series[: depth + 1].sum())
 

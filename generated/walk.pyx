@@ -437,6 +437,7 @@ cdef inline double extend_and_read(Frame1* f, const double* value, int terms, in
 # From the user's coordinates to the 1-D functions of each direction.
 
 from libc.math cimport asinh, fabs, hypot, log
+from libc.stdint cimport uint64_t
 
 ctypedef void (*Tabulate)(const double*, int, int, double, double, const double*, double*, double*, int32_t*) noexcept nogil
 
@@ -454,6 +455,26 @@ cdef struct Axis:
     Variable variable
     int levels, anchor
     int64_t count, row, line
+
+
+cdef union Bits:
+    double number
+    uint64_t bits
+
+
+cdef inline double lane_log(double x) noexcept nogil:
+    """log(x) to a rounding or two, for x from 1e-307. Unlike libm's, it runs in vectors."""
+    cdef uint64_t root = 0x3FE6A09E667F3BCDULL  # the bits of sqrt(1/2)
+    cdef Bits m, e
+    m.number = x
+    m.bits += 0x3FF0000000000000ULL - root
+    e.bits = m.bits >> 52 | 0x4330000000000000ULL  # 2^52 plus the biased exponent
+    m.bits = (m.bits & 0xFFFFFFFFFFFFFULL) + root
+    # x = m 2^power with sqrt(1/2) <= m < sqrt(2), and log(m) = 2 atanh(r) with r^2 < 0.03.
+    cdef double power = e.number - 4503599627371519.0, r = (m.number - 1) / (m.number + 1), q = r * r
+    cdef double series = q * (0.6666666666666666 + q * (0.4 + q * (0.2857142857142857 + q * (0.2222222222222222 + q * (0.18181818181818182 + q * (0.15384615384615385 + q * (0.13333333333333333 + q * (0.11764705882352941 + q * (0.10526315789473684 + q * 0.09523809523809523)))))))))
+    # The first part of log(2) ends in zeros, so that its product is exact.
+    return power * 0.6931471803691238 + (2*r + (r * series + power * 1.9082149292705877e-10))
 
 
 cdef bint to_variable(const Axis* a, double* x, int n) noexcept nogil:
@@ -496,7 +517,12 @@ cdef wide locate8(const Axis* axes, int64_t d, const double* x, int n, Tables ta
             points[l] = x[min(l, n - 1) * d + m]
         for l in range(32):
             outside |= not ((a.least <= points[l]) & (points[l] <= a.most))
-        if outside or (a.variable != PLAIN and not to_variable(a, points, 32)):
+        if a.variable == LOG and -700 < a.low and a.high < 700:
+            for l in range(32):
+                points[l] = min(max(a.s * lane_log(a.s * (points[l] - a.a)), a.low), a.high)
+        elif a.variable != PLAIN and not outside:
+            outside = not to_variable(a, points, 32)
+        if outside:
             inside[0] = False
             return
         if a.levels:
@@ -528,7 +554,12 @@ cdef hot locate4(const Axis* axes, int64_t d, const double* x, int n, Tables tab
             points[l] = x[min(l, n - 1) * d + m]
         for l in range(32):
             outside |= not ((a.least <= points[l]) & (points[l] <= a.most))
-        if outside or (a.variable != PLAIN and not to_variable(a, points, 32)):
+        if a.variable == LOG and -700 < a.low and a.high < 700:
+            for l in range(32):
+                points[l] = min(max(a.s * lane_log(a.s * (points[l] - a.a)), a.low), a.high)
+        elif a.variable != PLAIN and not outside:
+            outside = not to_variable(a, points, 32)
+        if outside:
             inside[0] = False
             return
         if a.levels:
@@ -560,7 +591,12 @@ cdef hot locate1(const Axis* axes, int64_t d, const double* x, int n, Tables tab
             points[l] = x[min(l, n - 1) * d + m]
         for l in range(1):
             outside |= not ((a.least <= points[l]) & (points[l] <= a.most))
-        if outside or (a.variable != PLAIN and not to_variable(a, points, 1)):
+        if a.variable == LOG and -700 < a.low and a.high < 700:
+            for l in range(1):
+                points[l] = min(max(a.s * lane_log(a.s * (points[l] - a.a)), a.low), a.high)
+        elif a.variable != PLAIN and not outside:
+            outside = not to_variable(a, points, 1)
+        if outside:
             inside[0] = False
             return
         if a.levels:

@@ -88,7 +88,7 @@ class Evaluation:
         if len(points) < 256 or not (self._sorts and len(self._cuts)):
             return self._share(evaluator, points, out, gradient)
         # Neighbours skip the same absent subtrees, and reuse each other's rows of many outputs.
-        cuts = self._cuts[: min(len(points).bit_length() - 4, 14)]
+        cuts = self._cuts[: min(len(points).bit_length() - 3, 14)]
         order, in_order = blocks.neighbours(points, self._space.box, cuts), np.empty_like(out)
         inside = self._share(evaluator, points.take(order, axis=0), in_order, gradient)
         out[order] = in_order

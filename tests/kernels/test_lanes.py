@@ -63,3 +63,13 @@ def test_polynomials_take_each_input_in_its_own_variable():
         assert_array_equal(np.isnan(s(spoilt, outside="nan")), np.arange(70) == row)
         with pytest.raises(ValueError, match=f"input 'x{m}'"):
             s.gradient(spoilt[row])
+
+
+@pytest.mark.parametrize("ends", [(1e-3, 10), (1e-150, 1e150), (1e-306, 1e-290)])
+def test_the_logarithm_is_right_to_rounding(ends):
+    s = ng.interpolate(
+        lambda x: np.log(x[:, 0]), ng.Grid.full([stats.loguniform(*ends)], 0, ng.leja())
+    )
+    low, high = np.log(ends)
+    x = np.exp(np.linspace(low, high, 10_001)[1:-1])
+    assert_allclose(s(x), np.log(x), rtol=0, atol=8 * np.spacing(max(-low, high)))
