@@ -205,19 +205,19 @@ def test_a_large_offset_does_not_loosen_rtol():
         ng.fit(model, 2, rtol=1e-10)
 
 
-def test_one_noisy_output_does_not_starve_the_others():
-    def model(x):
-        return np.c_[f0(x), np.sin(x[:, 0]) ** 2 + np.cos(x[:, 0]) ** 2 - 1]
-
-    with pytest.warns(ng.ConvergenceWarning, match="noise"):
-        s = ng.fit(model, 2)
-    assert rms_error(s, model)[0] < 3e-3
-    assert s.report.runs < 4000
-
-
 def test_a_small_budget_goes_to_the_first_inputs():
     def model(x):
         return np.exp(x @ np.arange(1.0, 201) ** -3)
 
-    with pytest.warns(ng.ConvergenceWarning, match="budget"):
-        assert rms_error(ng.fit(model, 200, max_runs=300), model) < 0.05
+    assert rms_error(ng.fit(model, 200, max_runs=300), model) < 2e-3
+
+
+def test_more_checks_find_a_rare_feature():
+    def model(x):
+        return x[:, 0] + 30 * np.maximum(x.sum(axis=1) - 1.88, 0)
+
+    missed = [ng.fit(model, 2, rtol=1e-2, seed=seed, checks=8).mean() for seed in range(3)]
+    assert missed == pytest.approx([0.5] * 3)
+    s = ng.fit(model, 2, rtol=1e-2, checks=2000)
+    assert s.report.runs > 2000
+    assert s.mean() == pytest.approx(0.5 + 30 * 0.12**3 / 6, abs=1e-3)

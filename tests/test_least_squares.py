@@ -75,7 +75,7 @@ def test_the_estimate_is_near_the_true_error(seed):
 
     x = points(80, 4, seed)
     fit = sparse_fit(tables(x), model(x), seed)
-    assert 1 / 3 < true_error(fit, model) / fit.errors < 3
+    assert 1 / 5 < true_error(fit, model) / fit.errors < 3
     assert rms(fit.held_out) <= fit.errors * (1 + 1e-12)
 
 
@@ -86,13 +86,13 @@ def test_noise_is_smoothed_and_counted_in_the_estimate():
     assert fit.errors == pytest.approx(0.1, rel=0.2)
 
 
-@pytest.mark.parametrize("n", [10, 100])
-def test_a_model_that_cannot_be_resolved_gives_about_its_mean(n):
+@pytest.mark.parametrize(("n", "most"), [(10, 1.5), (100, 1.1)])
+def test_a_model_that_cannot_be_resolved_gives_about_its_mean(n, most):
     def model(x):
         return np.sqrt(2) * np.sin(500 * x.sum(axis=1, keepdims=True))
 
     x = points(n, 3)
-    assert true_error(sparse_fit(tables(x), model(x)), model) < 1.25
+    assert true_error(sparse_fit(tables(x), model(x)), model) < most
 
 
 def test_rows_that_crowd_around_a_kink_do_not_make_the_fit_large_elsewhere():

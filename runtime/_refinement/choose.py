@@ -94,7 +94,6 @@ class Chooser:
         """Start again with wavelets in the inputs that need them."""
         if changed := switch_bases(self._growth, self._free, now.unit, self.room):
             self._past.forget_elements()
-            self.hunt.probed.clear()
             self.start()
         return changed
 

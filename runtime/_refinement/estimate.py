@@ -152,8 +152,15 @@ class History:
         """The grid starts again, so the earlier rounds' interpolants are gone."""
         self.rows[:, 1] = 0
 
+    def lowest(self, factor: float) -> Floats:
+        """Each output's least error while the runs grew by the factor."""
+        least: Floats = self.rows[self._before(factor) :, 2:].min(axis=0)
+        return least
+
     def stagnant(self, factor: float, share: float) -> Mask:
         """Which outputs' errors did not fall to this share while the runs grew by the factor."""
-        runs, errors = self.rows[:, 0], self.rows[:, 2:]
-        n = int((runs * factor <= runs[-1]).sum())
-        return np.asarray(errors[n:].min(axis=0) >= (share * errors[n - 1] if n else np.inf))
+        n = self._before(factor)
+        return np.asarray(self.lowest(factor) >= (share * self.rows[n - 1, 2:] if n else np.inf))
+
+    def _before(self, factor: float) -> int:
+        return int((self.rows[:, 0] * factor <= self.rows[-1, 0]).sum())

@@ -26,9 +26,9 @@ _OFFSETS = np.r_[: _ORDER + 1, _CLOSE, 2 * _CLOSE], _FAR * np.arange(1, _ORDER +
 """In steps, of the first probes and of those that lengthen the same lines."""
 _FIRST_RUNS = 200, 700
 """Before this, each set of probes would cost too large a share of the runs."""
-_LONG_STUCK, _SMALL = (4, 0.7), 0.03
+_LONG_STUCK, _SMALL = (4, 0.7), 0.05
 """Jumps count as noise once so many times the runs leave that share of the error, and only if the
-error is within this share of the spread."""
+error has been within this share of the spread."""
 _AMPLIFIED = 50
 """Interpolation amplifies noise, but by less than this."""
 _ROUGH_LINES = 4, 3
@@ -67,12 +67,13 @@ class Noise:
         listing = ~self._smooth & (levels >= _LEVELS) & (levels < caps)  # a table of many values
         if not stuck.any() or listing.any() or not self._smooth.any():
             return False
-        faint = self._past.stagnant(*_LONG_STUCK) & (now.measured < _SMALL * now.spread)
+        lowest = np.minimum(now.measured, self._past.lowest(_LONG_STUCK[0]))
+        faint = self._past.stagnant(*_LONG_STUCK) & (lowest < _SMALL * now.spread)
         if self.starts:
             values = self._checks.values()
             lines = values[self.sites]
             lines = lines[~np.isnan(lines).any(axis=(1, 2))]
-            sizes = np.where(faint, _jumps(lines, now.measured), 0)
+            sizes = np.where(faint, _jumps(lines, lowest), 0)
             sizes = np.maximum(sizes, _scatter(lines, values[~np.isnan(values[:, 0])], now.error))
             if self.sizes.any():  # A solver that scatters one output does so to the others.
                 sizes = np.where(sizes > 0, sizes, np.minimum(now.error, self.sizes.max()))

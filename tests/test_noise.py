@@ -1,0 +1,137 @@
+"""Noise ends a fit early and is smoothed, and an unresolved model never gives nonsense."""
+
+import numpy as np
+import pytest
+from functions import f0, rms_error
+from scipy.integrate import solve_ivp
+
+import nestgrid as ng
+
+
+def clean(x):
+    return np.cos(x @ [2, 1.5, 1, 0.5])
+
+
+def scattered(size):
+    rng = np.random.default_rng(0)
+    return lambda x: clean(x) + rng.normal(0, size, len(x))
+
+
+@pytest.mark.parametrize(
+    "model",
+    [scattered(0.01), lambda x: (clean(x) / 0.035).round() * 0.035],
+    ids=["random", "round"],
+)
+def test_the_result_is_closer_to_the_clean_model_than_the_scatter(model):
+    with pytest.warns(ng.ConvergenceWarning, match="^noise"):
+        s = ng.fit(model, 4)
+    assert s.report.runs <= 1500 and s.report.method == "regression"
+    assert rms_error(s, clean) < 0.01
+    assert s.report.error_estimate == pytest.approx(0.012, rel=0.4)
+
+
+def test_a_solvers_error_is_noise():
+    def swing(p):
+        return solve_ivp(
+            lambda t, y: [y[1], p[0] * (1 - y[0] ** 2) * y[1] - y[0]], (0, 7), [p[1], 0]
+        )
+
+    with pytest.warns(ng.ConvergenceWarning, match="^noise"):
+        s = ng.fit(lambda p: swing(p).y[0, -1], [(0.8, 1.2), (1.8, 2.2)], vectorized=False)
+    assert s.report.runs <= 1500
+
+
+def test_many_small_jumps_are_noise():
+    def model(x):
+        return clean(x) + 0.01 * (np.floor(x @ [5, -4, 3, 6.5]) % 2)
+
+    with pytest.warns(ng.ConvergenceWarning, match="^noise"):
+        assert ng.fit(model, 4).report.runs < 2000
+
+
+def test_noise_below_the_tolerance_converges_though_interpolation_amplifies_it():
+    s = ng.fit(scattered(2e-4), 4)
+    assert s.report.converged and rms_error(s, clean) < 1e-3 * s.std()
+
+
+def test_a_small_budget_is_smoothed_too():
+    with pytest.warns(ng.ConvergenceWarning, match="^budget"):
+        s = ng.fit(scattered(0.05), 4, max_runs=200)
+    assert s.report.method == "regression" and rms_error(s, clean) < 0.05
+
+
+def test_a_user_who_knows_better_can_go_on():
+    with pytest.warns(ng.ConvergenceWarning, match="^budget"):
+        assert ng.fit(scattered(0.01), 4, stop_on_noise=False, max_runs=2000).report.runs > 1900
+
+
+@pytest.mark.parametrize(
+    ("model", "d"),
+    [
+        (lambda x: x[:, 0] + 0.01 * np.sin(40 * x.sum(axis=1)), 2),
+        (lambda x: np.sin(500 * x[:, 0]), 1),
+        (lambda x: np.exp(x.mean(axis=1)) + 0.01 * (x[:, 1] > 0.37), 4),
+        (lambda x: np.floor(5 * x[:, 0]) + x[:, 1], 2),
+        (lambda x: np.abs(7 * x[:, 0] % 1 - 0.5) + x[:, 1], 2),
+    ],
+    ids=["ripple", "wave", "small jump", "stairs", "saw"],
+)
+def test_structure_is_not_noise(model, d):
+    s = ng.fit(model, d)
+    assert s.report.converged and rms_error(s, model) < 3e-3 * s.std()
+
+
+def test_a_table_over_a_choice_is_not_noise():
+    table = np.random.default_rng(0).random(40)
+    s = ng.fit(lambda x: table[x[:, 0].astype(int)] * np.exp(x[:, 1]), [range(40), (0, 1)])
+    assert s.mean() == pytest.approx(table.mean() * np.expm1(1), rel=1e-3)
+
+
+def test_a_noisy_output_is_smoothed_while_a_kinked_one_meets_its_tolerance():
+    rng = np.random.default_rng(0)
+
+    def exact(x):
+        return np.c_[np.abs(x[:, 0] - 0.3) + f0(x / 4), x.prod(axis=1)]
+
+    with pytest.warns(ng.ConvergenceWarning, match="^noise"):
+        s = ng.fit(lambda x: exact(x) + rng.normal(0, [0, 0.02], (len(x), 2)), 2, tol=1e-4)
+    assert (rms_error(s, exact) < [3e-4, 0.02]).all()
+
+
+@pytest.mark.parametrize("budget", [100, 600])
+@pytest.mark.parametrize(
+    "model",
+    [
+        lambda x: np.cos(25 * x.sum(axis=1)),
+        lambda x: np.exp(-6 * np.abs(x - 0.5).sum(axis=1)),
+        lambda x: 1.0 * (np.square(x - 0.45).sum(axis=1) < 0.3),
+    ],
+    ids=["wave", "peak", "ball"],
+)
+def test_an_unresolved_model_is_no_worse_than_a_constant(model, budget):
+    with pytest.warns(ng.ConvergenceWarning):
+        s = ng.fit(model, 5, max_runs=budget)
+    assert rms_error(s, model) < 1.2 * model(np.random.default_rng(99).random((10_000, 5))).std()
+
+
+@pytest.mark.parametrize(
+    ("balance", "level"),
+    [
+        (lambda a, b: (a + b) - a - b, 0),
+        (lambda a, b: (a + b + 0.1) - a - b, 0.1),
+        (lambda a, b: ((a + b) - a - b) / a, 0),
+        (lambda a, b: np.sin(a) ** 2 + np.cos(a) ** 2 - 1, 0),
+    ],
+)
+def test_an_output_that_is_constant_but_for_rounding_becomes_constant(balance, level):
+    s = ng.fit(lambda x: np.c_[np.exp(x[:, 0]), balance(*x.T)], [(1, 2), (0.1, 30)])
+    assert s.report.converged
+    assert s.std()[1] == 0 and s.mean()[1] == pytest.approx(level, rel=1e-12, abs=0)
+
+
+def test_a_count_or_a_tiny_output_is_no_rounding():
+    assert ng.fit(lambda x: x[:, 1], [(1e15, 1e16), {1, 2, 3}]).mean() == pytest.approx(2)
+    model = scattered(0.05)
+    with pytest.warns(ng.ConvergenceWarning, match="^noise"):
+        s = ng.fit(lambda x: 1e-14 * model(x), 4)
+    assert rms_error(s, lambda x: 1e-14 * clean(x)) < 5e-16

@@ -1,0 +1,80 @@
+"""ng.regress as a user calls it."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import nestgrid as ng
+
+DOMAIN = {"a": (0, 2), "b": stats.norm(1, 0.5), "n": ng.choice([1, 2, 4]), "g": 9.81}
+
+
+def table(n=80):
+    rng = np.random.default_rng(0)
+    return np.c_[2 * rng.random(n), rng.normal(1, 0.5, n), rng.choice([1, 2, 4], n), [9.81] * n]
+
+
+def model(x):
+    return x[:, 0] * x[:, 1] ** 2 + x[:, 2]
+
+
+def test_a_polynomial_has_its_exact_statistics(tmp_path):
+    ng.regress(table(), model(table()), DOMAIN).save(tmp_path / "s.npz")
+    s = ng.load(tmp_path / "s.npz")
+    assert s.mean() == pytest.approx(1.25 + 7 / 3)
+    assert s.variance() == pytest.approx(4 / 3 * 2.6875 - 1.25**2 + 14 / 9)
+    assert s.gradient([1, 2, 4, 9.81]) == pytest.approx([4, 4, 0, 0], abs=1e-6)
+    assert s.report.method == "regression" and s.report.errors < 1e-8
+
+
+def test_columns_and_outputs_go_by_name():
+    x = table()
+    columns = {"n": x[:, 2], "label": ["run"] * len(x), "b": x[:, 1], "a": list(x[:, 0])}
+    s = ng.regress(columns, {"y": model(x), "curve": np.outer(x[:, 0], [1, 2, 3])}, DOMAIN)
+    assert s.outputs == ("y", "curve")
+    assert s["curve"].mean() == pytest.approx([1, 2, 3])
+    assert s["y"](x) == pytest.approx(model(x))
+
+
+def test_failed_rows_are_counted_and_repeats_are_fine():
+    x = np.tile(table(), (2, 1))
+    y = np.where(np.arange(len(x)) < 3, np.nan, model(x))
+    with pytest.warns(UserWarning, match="3 of 160 rows"):
+        s = ng.regress(x, y, DOMAIN)
+    assert s.report.failed == 3 and s(x) == pytest.approx(model(x))
+
+
+def changed(row, column, value):
+    x = table()
+    x[row, column] = value
+    return x
+
+
+@pytest.mark.parametrize(
+    ("x", "rows", "message"),
+    [
+        (table(3), 3, "too few rows"),
+        (table(0), 0, "too few rows"),
+        (changed(7, 0, 2.5), 80, "row 7 has a = 2.5, outside"),
+        (changed(7, 2, 3), 80, "row 7 has n = 3"),
+        (changed(7, 1, np.nan), 80, "row 7 has b = nan"),
+        (changed(slice(None), 1, 1), 80, "input 'b' is constant"),
+        (table()[:, :2], 80, r"must be \(n, 4\)"),
+        ({"a": table()[:, 0]}, 80, "no column 'b'"),
+        (table(), 79, "each of 80 rows"),
+    ],
+)
+def test_bad_tables_are_refused_with_the_cause(x, rows, message):
+    with pytest.raises(ValueError, match=message):
+        ng.regress(x, np.arange(float(rows)), DOMAIN)
+
+
+def test_the_error_estimate_is_honest_on_random_models():
+    rng, ratios = np.random.default_rng(0), []
+    for trial in range(10):
+        d = int(rng.integers(2, 7))
+        weights, x = 3 * rng.random(d) / np.arange(1, d + 1), rng.random((2060, d))
+        y = [np.cos, np.exp, lambda t: np.abs(t - t.mean())][trial % 3](x @ weights)
+        s = ng.regress(x[:60], y[:60], d)
+        ratios.append(np.sqrt(np.mean((s(x) - y)[60:] ** 2)) / s.report.error_estimate)
+    assert np.quantile(ratios, 0.9) < 3 and np.median(ratios) > 0.2
