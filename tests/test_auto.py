@@ -209,7 +209,8 @@ def test_a_small_budget_goes_to_the_first_inputs():
     def model(x):
         return np.exp(x @ np.arange(1.0, 201) ** -3)
 
-    assert rms_error(ng.fit(model, 200, max_runs=300), model) < 2e-3
+    with pytest.warns(ng.ConvergenceWarning, match="budget"):
+        assert rms_error(ng.fit(model, 200, max_runs=300), model) < 2e-3
 
 
 def test_more_checks_find_a_rare_feature():
@@ -221,3 +222,15 @@ def test_more_checks_find_a_rare_feature():
     s = ng.fit(model, 2, rtol=1e-2, checks=2000)
     assert s.report.runs > 2000
     assert s.mean() == pytest.approx(0.5 + 30 * 0.12**3 / 6, abs=1e-3)
+
+
+@pytest.mark.parametrize(("edge", "most"), [(0.9, 20), (0.45, 80), (0.15, 150)])
+def test_few_runs_go_to_a_region_that_fails(edge, most):
+    def clean(x):
+        return np.exp(x[:, 0] * x[:, 1]) + np.sin(x[:, 2])
+
+    s = ng.fit(lambda x: np.where(x[:, 0] > edge, np.nan, clean(x)), 3, on_failure="skip")
+    x = np.random.default_rng(0).random((1000, 3)) * [edge, 1, 1]
+    assert s.report.converged and s.report.failed <= most
+    assert s.report.failed_share == pytest.approx(1 - edge, abs=0.05)
+    assert np.sqrt(np.mean((s(x) - clean(x)) ** 2)) < 3e-3 * s.std()

@@ -54,10 +54,13 @@ def test_noise_below_the_tolerance_converges_though_interpolation_amplifies_it()
     assert s.report.converged and rms_error(s, clean) < 1e-3 * s.std()
 
 
-def test_a_small_budget_is_smoothed_too():
+def test_a_small_budget_is_smoothed_too_and_a_fixed_input_is_no_obstacle():
+    model = scattered(0.05)
     with pytest.warns(ng.ConvergenceWarning, match="^budget"):
-        s = ng.fit(scattered(0.05), 4, max_runs=200)
-    assert s.report.method == "regression" and rms_error(s, clean) < 0.05
+        s = ng.fit(lambda x: model(x[:, :4]) * x[:, 4], [(0, 1)] * 4 + [1], max_runs=200)
+    x = np.random.default_rng(1).random((1000, 4))
+    assert s.report.method == "regression"
+    assert np.sqrt(np.mean((s(np.c_[x, np.ones(1000)]) - clean(x)) ** 2)) < 0.05
 
 
 def test_a_user_who_knows_better_can_go_on():

@@ -41,3 +41,13 @@ def test_piecewise_constants_refine_past_their_empty_level_0():
     s = ng.fit(model, 2, tol=1e-4, basis=ng.basis(P=0, anchor=0), strategy="threshold", norm=1)
     assert s.report.converged
     assert rms_error(s, model) < s.std() / 10
+
+
+def test_a_tighter_tolerance_on_a_store_estimates_the_error_as_a_fresh_fit_does(tmp_path):
+    def fit(tol, store):
+        with pytest.warns(ng.ConvergenceWarning, match="level cap"):
+            options = {"strategy": "threshold", "max_level": 4, "store": store}
+            return ng.fit(lambda x: (x[:, 0] > 0.63) + x[:, 0], 1, tol=tol, **options).report
+
+    fit(0.02, tmp_path / "s")
+    assert fit(0.01, tmp_path / "s").error_estimate == fit(0.01, None).error_estimate > 0

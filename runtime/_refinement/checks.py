@@ -57,7 +57,7 @@ class Checks:
 
     def values(self) -> Floats:
         """[site, output]: what the model gave."""
-        return self._growth.values[self._growth.site_runs]
+        return self._growth.values_of(self._growth.site_runs)
 
     def answered(self) -> NDArray[np.int64]:
         """The sites of the checks that have values."""

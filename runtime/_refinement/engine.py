@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._bases import Basis, Floats, basis, leja, several
-from .._grids import Domain, Grid, Index, Space, read_bases
+from .._grids import Discrete, Domain, Grid, Index, Space, read_bases
 from .._surrogates import (
     Outputs,
     Report,
@@ -121,8 +121,10 @@ class Engine:
 
     def _use(self, space: Space) -> None:
         self._growth = Growth(space, self.options.max_level)
+        pairs = zip(self._given, self.domain.inputs, strict=True)
+        free = [own is None or isinstance(source, Discrete) for own, source in pairs]
         self._strategy: Auto | Threshold = (
-            Auto(self._growth, self.options, [own is None for own in self._given])
+            Auto(self._growth, self.options, free)
             if self.options.strategy == "auto"
             else Threshold(self._growth, self.options)
         )

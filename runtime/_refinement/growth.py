@@ -14,6 +14,8 @@ from .gaps import doomed, fill_gaps
 
 OFF_GRID = 2.0
 """The place of a site off the grid is its probabilities plus this."""
+_CONFIRMED, _RETRIED = 12, 8
+"""Sites test a region that seems to fail: all until so many have failed, then one in that many."""
 
 
 class Runs(NamedTuple):
@@ -45,6 +47,7 @@ class Growth:
         self.sites: Floats = np.empty((0, space.d))
         """Probabilities."""
         self.site_runs = np.empty(0, np.int64)
+        """The run of each site, or -1 as in `row_runs`."""
         self._left = np.empty((0, 3 * space.d + 1))
         """The point, orders, place and number of each run that a change of basis left behind."""
         self._use(space)
@@ -73,7 +76,11 @@ class Growth:
         parts: Any = zip(rows, self._site_rows(self.sites[len(self.site_runs) :]), strict=True)
         new = Runs(*map(np.concatenate, parts))
         numbers, fresh = np.full(len(new.points), -1), np.ones(len(new.points), bool)
-        fresh[: len(rows.points)] = ~self.would_fail(rows.points)
+        fresh[:], sites = ~self.would_fail(new.points), len(self.site_runs)
+        if not fresh.all():
+            tried = self.site_runs[(self.site_runs >= 0) & (self.site_runs < len(self.values))]
+            every = _RETRIED if np.isnan(self.values[tried, 0]).sum() >= _CONFIRMED else 1
+            fresh[len(rows.points) :] |= np.arange(sites, len(self.sites)) % every == 0
         if seen := self._seen():
             count, names = self.asked, _names(new.places, new.orders)
             for i in np.flatnonzero(fresh).tolist():
@@ -95,13 +102,21 @@ class Growth:
             self.known = self.tree.count
             self.index, self.coefficients = self.interpolant(self.known)
 
+    def values_of(self, runs: NDArray[np.int64]) -> Floats:
+        """[run, output], with NaN for -1."""
+        data: Floats = self.values.take(runs, axis=0)
+        data[runs < 0] = np.nan
+        return data
+
     def would_fail(self, points: Floats) -> NDArray[np.bool_]:
         """Which points the failed rows of the grid give no hope for."""
         if not (self.known and np.isnan(self.values[:, 0]).any()):
             return np.zeros(len(points), bool)
         x, runs = self.table()
         failed = np.isnan(self.values[runs, 0])
-        return doomed(points, self.anchor, x[failed & ~np.isin(runs, self.site_runs)], x[~failed])
+        lost = failed[runs == self.row_runs[0]].any() and not failed.all()
+        safe = np.median(x[~failed], axis=0) if lost else self.anchor
+        return doomed(points, safe, x[failed & ~np.isin(runs, self.site_runs)], x[~failed])
 
     def withdraw(self) -> None:
         """Forget the elements and sites that have no values."""
@@ -116,9 +131,7 @@ class Growth:
         if count < tree.count:
             tree = pruned(self.space, Keys(*tree.keys()), np.arange(tree.count) < count)
         index = Index(tree, self.space)
-        runs = self.row_runs[rows_of(tree.keys()[3], index.order)]
-        data = self.values.take(runs, axis=0)
-        data[runs < 0] = np.nan
+        data = self.values_of(self.row_runs[rows_of(tree.keys()[3], index.order)])
         if self.space.hermite:
             data *= self.space.stretch(
                 self.space.points(index.keys), self.space.orders(index.keys)

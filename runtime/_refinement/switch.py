@@ -14,7 +14,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .._bases import Basis, Floats, Newton, basis
-from .._grids import Axis, Random, Space
+from .._grids import Axis, Discrete, Random, Space
 from .growth import Growth
 
 _SUSPECT, _PLAIN, _SURE = 4, 8, 16
@@ -83,8 +83,8 @@ def _suspects(
     space, levels = growth.space, growth.index.levels
     if room < max(_SPARE * growth.runs, _RUNS_PER_INPUT * space.d):
         return
-    for m in np.flatnonzero(space.chains & free & (space.complete == 0)).tolist():
-        if levels[m] >= max(degree - 1, _SUSPECT):
+    for m in np.flatnonzero(space.chains & free).tolist():
+        if not isinstance(space.axes[m].input, Discrete) and levels[m] >= max(degree - 1, _SUSPECT):
             pole = _roughest(growth, m, unit)
             sizes = np.abs(pole.surpluses)
             if len(sizes) >= degree and sizes[-2:].max() > _SETTLED * sizes.max():

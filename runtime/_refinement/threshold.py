@@ -18,7 +18,8 @@ class Threshold:
 
     def __init__(self, growth: Growth, options: Options) -> None:
         self._growth, self._options = growth, options
-        self._tested = 0
+        self._newest = self._tested = 0
+        """Where the elements of the last round start, and end."""
         self.errors: Floats = np.full(1, np.nan)
         self.targets: Floats = np.full(1, np.nan)
 
@@ -39,7 +40,8 @@ class Threshold:
                 break
 
         # The elements where refinement ends, for now or for good, stand in for what is missing.
-        above[self._tested :] = False
+        self._newest = self._tested if self._tested < growth.known else self._newest
+        above[self._newest :] = False
         sizes = norms if self._options.norm == 2 else growth.norms(2.0)
         self.errors, self._tested = np.hypot.reduce(sizes[~above], initial=0), growth.known
 
@@ -63,8 +65,9 @@ class Threshold:
 
     def memory(self) -> dict[str, Any]:
         """What the runs alone do not say."""
-        return {"tested": self._tested}
+        return {"newest": self._newest, "tested": self._tested}
 
     def recall(self, memory: Mapping[str, Any]) -> None:
         """Undo `memory`. Any entry may be missing."""
         self._tested = memory.get("tested", 0)
+        self._newest = memory.get("newest", self._tested)
