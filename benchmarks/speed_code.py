@@ -14,6 +14,7 @@ from gen.build import compile_module, import_module
 from gen.derive import derive
 from gen.points import parse_points
 from gen.render import render
+from nestgrid._bases.hierarchy import Wavelets
 from nestgrid.kernels import lagrange_p2_continuous, walk
 
 HOT = r"_((?:single_)?(?:values|gradients)[48]|flush[48]|sweep_to_\w+)(\.arch_x86_64_v3)?$"
@@ -55,7 +56,8 @@ def with_tables(basis, folder):
     path.write_text(
         source.replace("cdef double[NODES] IS_VALUE", tables + "cdef double[NODES] IS_VALUE")
     )
-    return ng.Basis(import_module(compile_module(path)), basis.anchor)
+    wavelets = Wavelets(import_module(compile_module(path)), basis.anchor)
+    return ng.Basis(basis.P, basis.anchor, wavelets)
 
 
 def compare_with_tables(basis):
@@ -67,7 +69,6 @@ def compare_with_tables(basis):
         raise AssertionError("the two kernels disagree")
     heading(f"Specialisation, degree {basis.K}{' Hermite' * basis.hermite}, d = 5")
     speedup("transform", *race(*(lambda g=g: g.to_coefficients(values) for g in grids)))
-    speedup("evaluate", *race(lambda: ours(x), lambda: theirs(x)))
 
 
 def specialisation(options):

@@ -1,7 +1,6 @@
 """Speed beside Tasmanian and spinterp. Results are compared before anything is timed."""
 
 from functools import partial
-from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -182,15 +181,20 @@ def adaptive_pair(name):
     x = random_points(problem.d)
     fits = (ng.fit(problem.model, problem.d, tol=tol) for tol in tolerances(problem))
     ours = next(fit for fit in fits if error_if_near(problem, fit) <= problem.target)
-    heading(f"Adaptive {name}: {ours.grid.size:,} points, RMS error {problem.error(ours):.1e}")
-    fits = (fit for _, fit in local_fits(problem, np.inf, 3, "localp", "classic"))
-    theirs = next(fit for fit in fits if error_if_near(problem, fit) <= problem.target)
-    versus(f"at the same target, error {problem.error(theirs):.1e}", ours, theirs, x)
-    # Our fit may be far past the target. Follow it as far as Tasmanian stays less accurate.
-    error = problem.error(ours)
-    for closer in takewhile(lambda fit: problem.error(fit) >= error, fits):
-        theirs = closer
-    versus(f"at the same error, {problem.error(theirs):.1e}", ours, theirs, x, floor=10, goal=30)
+    our_error = problem.error(ours)
+    heading(f"Adaptive {name}: {ours.grid.size:,} points, RMS error {our_error:.1e}")
+    # Neither side can be asked for an exact error, so two of Tasmanian's grids bracket ours.
+    grids = {}
+    for _, fit in local_fits(problem, np.inf, 3, "localp", "classic"):
+        error = error_if_near(problem, fit)
+        if error <= problem.target:
+            grids.setdefault("first at the target", fit)
+        if error <= our_error:
+            grids["just more accurate"] = fit
+            break
+        grids["just less accurate"] = fit
+    for label, fit in grids.items():
+        versus(f"{label}, error {problem.error(fit):.1e}", ours, fit, x, floor=10, goal=30)
 
 
 def adaptive(options):
