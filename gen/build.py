@@ -31,6 +31,8 @@ FLAGS = (
 )
 SUFFIX: str = sysconfig.get_config_var("EXT_SUFFIX")
 _SHOWN_LINES = 30
+_CYTHON = "import gc, runpy; gc.disable(); runpy.run_module('cython', run_name='__main__')"
+"""`python -m cython` without garbage collection, which would take a tenth of its time."""
 
 
 class BuildError(RuntimeError):
@@ -83,7 +85,7 @@ def build_extension(name: str, root: Path) -> Path:
     """Compile the module `name`, whose .pyx lies under `root` by its dotted name, in place."""
     stem = os.path.join(*name.split("."))
     compiler = compiler_command()
-    cython = [sys.executable, "-P", "-m", "cython", *cython_options(), "-I.", "--module-name", name]
+    cython = [sys.executable, "-P", "-c", _CYTHON, *cython_options(), "-I.", "--module-name", name]
     _run([*cython, f"{stem}.pyx"], root, f"Cython could not translate {stem}.pyx")
     _run(
         [*compiler, f"{stem}.c", "-o", stem + SUFFIX, "-lm"],
