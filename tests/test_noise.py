@@ -55,12 +55,14 @@ def test_noise_below_the_tolerance_converges_though_interpolation_amplifies_it()
 
 
 def test_a_small_budget_is_smoothed_too_and_a_fixed_input_is_no_obstacle():
-    model = scattered(0.05)
-    with pytest.warns(ng.ConvergenceWarning, match="^budget"):
-        s = ng.fit(lambda x: model(x[:, :4]) * x[:, 4], [(0, 1)] * 4 + [1], max_runs=200)
-    x = np.random.default_rng(1).random((1000, 4))
-    assert s.report.method == "regression"
-    assert np.sqrt(np.mean((s(np.c_[x, np.ones(1000)]) - clean(x)) ** 2)) < 0.05
+    def fit(basis):
+        model, x = scattered(0.05), np.random.default_rng(1).random((1000, 4))
+        with pytest.warns(ng.ConvergenceWarning, match="^budget"):
+            s = ng.fit(lambda x: model(x[:, :4]), [(0, 1)] * 4 + [1], max_runs=200, basis=basis)
+        return s.report.method, np.sqrt(np.mean((s(np.c_[x, np.ones(1000)]) - clean(x)) ** 2))
+
+    (method, error), (plain, amplified) = fit(None), fit(ng.leja())
+    assert (method, plain) == ("regression", "interpolation") and error < amplified / 2
 
 
 def test_a_user_who_knows_better_can_go_on():
