@@ -27,7 +27,7 @@ _EARLY, _LOCAL = 1e-3, 0.07
 """The local error over the polynomial's that calls for wavelets: at any degree, and once sure."""
 _EXACT = 1e-6
 """A local line this much better than the polynomial means that the model is piecewise linear."""
-_SPARE, _RUNS_PER_INPUT = 0.5, 40
+_SPARE, _LEAST_ROOM = 0.5, 40
 """A change starts again, so it needs room for this share of the runs so far, and for that many."""
 _INTERIOR = "1/3,2/3"
 """The points for an input with a tail, so that no run is at the cut."""
@@ -81,7 +81,7 @@ def _suspects(
 ) -> Iterator[tuple[int, Pole]]:
     """Each input that could change, with its roughest pole, if that has reached this degree."""
     space, levels = growth.space, growth.index.levels
-    if room < max(_SPARE * growth.runs, _RUNS_PER_INPUT * space.d):
+    if room < max(_SPARE * growth.runs, _LEAST_ROOM + 2 * space.d):
         return
     for m in np.flatnonzero(space.chains & free).tolist():
         if not isinstance(space.axes[m].input, Discrete) and levels[m] >= max(degree - 1, _SUSPECT):
