@@ -80,3 +80,26 @@ def test_a_jump_in_a_normal_input_cannot_hide_beside_a_cell_edge(place):
 
     s = ng.fit(model, [stats.norm()] * 2, rtol=3e-3)
     assert s.report.converged and normal_error(s, model) < 9e-3
+
+
+@pytest.mark.parametrize(
+    "law", [stats.truncnorm(-3, 3), stats.triang(0.5), stats.loguniform(0.1, 3)]
+)
+def test_a_change_of_basis_repeats_no_run(law):
+    rows = []
+
+    def model(x):
+        rows.extend(map(bytes, x))
+        return np.abs(x[:, 0] - 0.3) * x[:, 1]
+
+    assert kinds(ng.fit(model, [law, stats.lognorm(0.2)])) == "wp"
+    assert len(set(rows)) == len(rows)
+
+
+def test_polynomials_that_go_wild_among_failures_do_not_loosen_their_own_target():
+    def model(x):
+        return np.where(x[:, 0] + 5 * x[:, 1] > 7.2, np.nan, np.tanh(3 * x[:, 0]) * x[:, 1])
+
+    with pytest.warns(ng.ConvergenceWarning):
+        s = ng.fit(model, [stats.norm(), stats.lognorm(0.2)], on_failure="skip", max_runs=300)
+    assert s.report.target < 3e-3 and s.std() < 2

@@ -140,3 +140,26 @@ def test_a_count_or_a_tiny_output_is_no_rounding():
     with pytest.warns(ng.ConvergenceWarning, match="^noise"):
         s = ng.fit(lambda x: 1e-14 * model(x), 4)
     assert rms_error(s, lambda x: 1e-14 * clean(x)) < 5e-16
+
+
+def test_a_noisy_output_does_not_make_a_wave_beside_it_noise():
+    rng = np.random.default_rng(0)
+
+    def exact(x):
+        return np.c_[np.sin(40 * x[:, 0]) * np.cos(25 * x[:, 1]), 1000 * x.sum(axis=1)]
+
+    with pytest.warns(ng.ConvergenceWarning, match="^noise"):
+        s = ng.fit(lambda x: exact(x) + rng.normal(0, [0, 5], (len(x), 2)), 2)
+    assert (rms_error(s, exact) < [1.5e-3, 5]).all()
+
+
+def test_noise_in_a_part_of_the_domain():
+    noisy = scattered(0.03)
+    with pytest.warns(ng.ConvergenceWarning, match="^noise"):
+        assert ng.fit(lambda x: np.where(x[:, 3] > 0.7, noisy(x), clean(x)), 4).report.runs < 2000
+
+
+def test_a_fit_that_has_seen_nothing_vary_claims_no_accuracy():
+    with pytest.warns(ng.ConvergenceWarning, match="^budget"):
+        s = ng.fit(lambda x: np.maximum(x.sum(axis=1) - 8, 0), 12, max_runs=10)
+    assert np.isnan(s.report.error_estimate)

@@ -78,3 +78,9 @@ def test_the_error_estimate_is_honest_on_random_models():
         s = ng.regress(x[:60], y[:60], d)
         ratios.append(np.sqrt(np.mean((s(x) - y)[60:] ** 2)) / s.report.error_estimate)
     assert np.quantile(ratios, 0.9) < 3 and np.median(ratios) > 0.2
+
+
+def test_a_table_that_varies_one_input_at_a_time_gets_a_warning():
+    x = np.kron(np.eye(2), np.linspace(-1, 1, 6)[:, None])
+    with pytest.warns(UserWarning, match="one input at a time"):
+        ng.regress(x, x.prod(axis=1) + x[:, 0], [(-1, 1)] * 2)

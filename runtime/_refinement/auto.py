@@ -92,7 +92,7 @@ class Auto:
             result = or_regression(result, growth, checks, now, self._noise.sites)
             if self._choose.smooth(now._replace(error=result.errors)):
                 return None
-        self.errors = result.errors
+        self.errors = np.full_like(result.errors, np.nan) if now.flat else result.errors
         smoothed = now._replace(error=result.errors)
         if now.noise.any() and stop.converged(smoothed, self._options, room=0):
             return Stop(True, "tolerance: a regression through the noise is within it", *result[:2])

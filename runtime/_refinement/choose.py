@@ -100,6 +100,7 @@ class Chooser:
     def refine(self, now: Estimate) -> bool:
         """Add elements where the checks and the forecast point."""
         growth, runs = self._growth, self._growth.runs
+        growth.reopen(self.room)
         lengthen_poles(growth, self._free, now.unit, self.room)
         self._top_up(self._standing_checks())
         least, most, quantum = round_sizes(growth, self._options.budget)

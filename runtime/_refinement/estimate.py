@@ -82,7 +82,10 @@ def estimate(growth: Growth, checks: Checks, tol: Floats, rtol: Floats, noise: F
     common = rtol.max() or tol.max() or 1
     unit, target = np.where(tol > 0, tol / common, 1), tol
     if rtol.any():
+        # An interpolant that has gone wild must not loosen its own target.
+        reach = np.fmax.reduce(growth.values) / 2 - np.fmin.reduce(growth.values) / 2
         spread = np.maximum(Spread(growth.index, growth.coefficients).std, measured)
+        spread = np.where(growth.space.hermite, spread, np.minimum(spread, reach))
         # An output that is constant but for rounding has no spread for an error to be relative to.
         spread[spread <= rounding / 10] = np.inf
         relative = np.maximum(spread * np.where(rtol > 0, rtol / common, 1), tol / common)

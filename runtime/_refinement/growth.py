@@ -14,6 +14,7 @@ from .gaps import doomed, fill_gaps
 
 OFF_GRID = 2.0
 """The place of a site off the grid is its probabilities plus this."""
+_REOPENED = -2
 _CONFIRMED, _RETRIED = 12, 8
 """Sites test a region that seems to fail: all until so many have failed, then one in that many."""
 
@@ -63,34 +64,47 @@ class Growth:
     def runs(self) -> int:
         """The runs so far, and at most how many the new elements and sites add."""
         new = self.tree.size - len(self.row_runs) + len(self.sites) - len(self.site_runs)
-        return self.asked + new
+        return self.asked + new + int(np.count_nonzero(self.row_runs == _REOPENED))
 
     def add_sites(self, sites: Floats) -> int:
         """Ask for runs off the grid, and return the first one's row."""
         self.sites = np.concatenate([self.sites, sites])
         return len(self.sites) - len(sites)
 
+    def reopen(self, most: int) -> None:
+        """Ask for rows that were presumed to fail, if runs have since passed beyond them."""
+        if len(rows := np.flatnonzero(self.row_runs < 0)):
+            self.row_runs[rows[~self.would_fail(self._rows(0).points[rows])][:most]] = _REOPENED
+
     def pose(self) -> Runs:
         """Number the new rows and sites, and return those that no earlier run answers."""
-        rows = self._rows(self.known)
-        parts: Any = zip(rows, self._site_rows(self.sites[len(self.site_runs) :]), strict=True)
-        new = Runs(*map(np.concatenate, parts))
-        numbers, fresh = np.full(len(new.points), -1), np.ones(len(new.points), bool)
-        fresh[:], sites = ~self.would_fail(new.points), len(self.site_runs)
+        rows, sites = self._rows(self.known), len(self.site_runs)
+        again = np.flatnonzero(self.row_runs == _REOPENED)
+        parts: Any = zip(
+            self._rows(0).take(again) if len(again) else rows.take(again),
+            rows,
+            self._site_rows(self.sites[sites:]),
+            strict=True,
+        )
+        new, on_grid = Runs(*map(np.concatenate, parts)), len(again) + len(rows.points)
+        numbers, fresh = np.full(len(new.points), -1), ~self.would_fail(new.points)
         if not fresh.all():
             tried = self.site_runs[(self.site_runs >= 0) & (self.site_runs < len(self.values))]
             every = _RETRIED if np.isnan(self.values[tried, 0]).sum() >= _CONFIRMED else 1
-            fresh[len(rows.points) :] |= np.arange(sites, len(self.sites)) % every == 0
+            fresh[on_grid:] |= np.arange(sites, len(self.sites)) % every == 0
         if seen := self._seen():
-            count, names = self.asked, _names(new.places, new.orders)
-            for i in np.flatnonzero(fresh).tolist():
-                numbers[i] = seen.setdefault(names[i], count)
+            count = self.asked
+            for i, (place, point) in zip(
+                np.flatnonzero(fresh), _names(new.take(fresh)), strict=True
+            ):
+                numbers[i] = seen.setdefault(place, seen.get(point, count))
                 fresh[i] = numbers[i] == count
                 count += int(fresh[i])
         numbers[fresh] = self.asked + np.arange(fresh.sum())
         new = new if fresh.all() else new.take(fresh)
-        self.row_runs = np.r_[self.row_runs, numbers[: len(rows.points)]]
-        self.site_runs = np.r_[self.site_runs, numbers[len(rows.points) :]]
+        self.row_runs = np.r_[self.row_runs, numbers[len(again) : on_grid]]
+        self.row_runs[again] = numbers[: len(again)]
+        self.site_runs = np.r_[self.site_runs, numbers[on_grid:]]
         self.asked += len(new.points)
         return new
 
@@ -98,14 +112,15 @@ class Growth:
         """Take [run, output] of the posed runs, and bring the coefficients up to date."""
         if len(values):
             self.values = np.concatenate([self.values, values]) if len(self.values) else values
-        if self.known < self.tree.count:
+        reopened = len(values) and (self.row_runs >= len(self.values) - len(values)).any()
+        if self.known < self.tree.count or reopened:
             self.known = self.tree.count
             self.index, self.coefficients = self.interpolant(self.known)
 
     def values_of(self, runs: NDArray[np.int64]) -> Floats:
-        """[run, output], with NaN for -1."""
-        data: Floats = self.values.take(runs, axis=0)
-        data[runs < 0] = np.nan
+        """[run, output], with NaN for -1 and for runs to come."""
+        data: Floats = self.values.take(runs, axis=0, mode="clip")
+        data[(runs < 0) | (runs >= len(self.values))] = np.nan
         return data
 
     def would_fail(self, points: Floats) -> NDArray[np.bool_]:
@@ -122,6 +137,7 @@ class Growth:
         """Forget the elements and sites that have no values."""
         self.tree.truncate(self.known)
         self.asked, self.row_runs = len(self.values), self.row_runs[: self.tree.size]
+        self.row_runs = np.where(self.row_runs < self.asked, self.row_runs, -1)
         answered = int(np.argmax(np.r_[self.site_runs, self.asked] >= self.asked))
         self.sites, self.site_runs = self.sites[:answered], self.site_runs[:answered]
 
@@ -161,7 +177,7 @@ class Growth:
         self._use(space)
         self.tree.add_keys(*keys, False)
         seen, rows, offsets = self._seen(), self._rows(0), self.tree.keys()[3]
-        missing = [name not in seen for name in _names(rows.places, rows.orders)]
+        missing = [place not in seen and point not in seen for place, point in _names(rows)]
         keep = ~self.tree.with_descendants(np.add.reduceat(missing, offsets[:-1]) > 0)
         self.tree = pruned(space, Keys(*self.tree.keys()), keep)
 
@@ -195,6 +211,7 @@ class Growth:
         if (
             (len(self.row_runs), self.sites.shape)
             != (self.tree.size, (len(self.site_runs), self.space.d))
+            or np.r_[self.row_runs, self.site_runs].max() >= self.asked
             or (self.caps[direction] < 0).any()
             or (node >> self.caps[direction]).any()
         ):
@@ -220,19 +237,27 @@ class Growth:
         d = self.space.d
         seen: dict[bytes, int] = {}
         if len(left := self._left):
-            names = _names(left[:, 2 * d : -1], left[:, d : 2 * d])
-            seen.update(zip(names, left[:, -1].astype(int).tolist(), strict=True))
+            names = _names(
+                Runs(left[:, :d], left[:, d : 2 * d].astype(np.int8), left[:, 2 * d : -1])
+            )
+            for both, number in zip(names, left[:, -1].astype(int).tolist(), strict=True):
+                seen.update(dict.fromkeys(both, number))
         discrete = [isinstance(axis.input, Discrete) for axis in self.space.axes]
         if any(discrete):
             seen[b""] = -1  # New sites may repeat each other.
             earlier = [(self._site_rows(self.sites[: len(self.site_runs)]), self.site_runs)]
             for rows, numbers in earlier + [(self._rows(0), self.row_runs)] * all(discrete):
-                pairs = zip(_names(rows.places, rows.orders), numbers.tolist(), strict=False)
-                seen.update(pair for pair in pairs if pair[1] >= 0)
+                pairs = zip(_names(rows), numbers.tolist(), strict=False)
+                seen.update((place, number) for (place, _), number in pairs if number >= 0)
         return seen
 
 
-def _names(places: Floats, orders: NDArray[Any]) -> list[bytes]:
-    rows = np.ascontiguousarray(np.c_[places, orders])
-    names: list[bytes] = rows.view(f"V{8 * rows.shape[1]}").ravel().tolist()
-    return names
+def _names(runs: Runs) -> list[tuple[bytes, bytes]]:
+    """By place, which every machine agrees on, and by point, which another basis may share."""
+    both = (
+        np.c_[np.full(len(x), k), x, runs.orders] for k, x in enumerate([runs.places, runs.points])
+    )
+    places, points = (
+        np.ascontiguousarray(x).view(f"V{8 * x.shape[1]}").ravel().tolist() for x in both
+    )
+    return list(zip(places, points, strict=True))

@@ -74,9 +74,13 @@ class Noise:
             lines = values[self.sites]
             lines = lines[~np.isnan(lines).any(axis=(1, 2))]
             sizes = np.where(faint, _jumps(lines, lowest), 0)
-            sizes = np.maximum(sizes, _scatter(lines, values[~np.isnan(values[:, 0])], now.error))
-            if self.sizes.any():  # A solver that scatters one output does so to the others.
-                sizes = np.where(sizes > 0, sizes, np.minimum(now.error, self.sizes.max()))
+            values = values[~np.isnan(values[:, 0])]
+            sizes = np.maximum(sizes, _scatter(lines, values, now.error, _ROUGH_LINES[0]))
+            if (known := self.sizes > 0).any():
+                # A solver scatters its other outputs too, on fewer lines and by no larger a share.
+                share = lowest / np.maximum(now.spread, 1e-300)
+                some = _scatter(lines, values[:0], now.error, 1) > 0
+                sizes = np.where(some & (share <= 2 * share[known].max()), lowest, sizes)
             self.sizes = np.where(stuck, sizes, self.sizes)
             if sizes[stuck].any():
                 return True
@@ -104,13 +108,14 @@ def _roughness(lines: Floats) -> Floats:
     return size
 
 
-def _scatter(lines: Floats, values: Floats, error: Floats) -> Floats:
+def _scatter(lines: Floats, values: Floats, error: Floats, least: int) -> Floats:
     """The size of each output's scatter or rounding if that can explain its error, or else 0."""
     rough, close = _roughness(lines[:, : _ORDER + 1]), lines[:, _ORDER + 1 :] - lines[:, :1]
     bend = np.abs(close[:, 1] - 2 * close[:, 0])
     wave = (bend < rough / 10) & (rough < bend / _CLOSE**2)
-    noisy = ((rough > error / _AMPLIFIED) & ~wave).sum(axis=0) >= _ROUGH_LINES[0]
-    size = np.where(noisy, rms(rough), 0.0)
+    # A line that is rough from close up too counts twice, since no jump is.
+    votes = ((rough > error / _AMPLIFIED) & ~wave) * (1 + (bend > rough / 10))
+    size = np.where(votes.sum(axis=0) >= least, rms(rough), 0.0)
     for k in np.flatnonzero((close[:, 1] == 0).sum(axis=0) >= max(len(lines) - 2, _LINES // 2)):
         steps = np.diff(np.unique(values[:, k]))
         if len(steps) >= _LEVELS and (step := np.median(steps)) > error[k] / _AMPLIFIED:

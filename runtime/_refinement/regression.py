@@ -177,3 +177,10 @@ def _check_points(points: Floats, usable: Any, domain: Domain) -> None:
             f"too few rows: {varying} varying inputs need at least {least} distinct points with "
             f"results, and there are {distinct}"
         )
+    moved = (points[usable] != np.median(points[usable], axis=0)).sum(axis=1)
+    if varying > 1 and moved.max() < 2:
+        warn(
+            "the rows vary one input at a time, so they show no interaction, and the error "
+            "estimate leaves those out; add rows that vary several",
+            UserWarning,
+        )

@@ -9,8 +9,8 @@ from .._bases import Floats
 _BITS, _SHARE, _LARGEST = 8, 1e-12, 1e-6
 """What a cancellation leaves has few bits, is tiny beside the other numbers of a run, and is too
 small to be a count or a flag."""
-_ALL_NOISE = 0.3
-"""With more bits, noise must be this share of the output's own size."""
+_ALL_NOISE = 0.6
+"""With more bits, noise must be this share of its size, and another output must dwarf it."""
 
 
 def residue_levels(values: Floats, inputs: Floats, noise: Floats | float = 0.0) -> Floats:
@@ -25,7 +25,8 @@ def residue_levels(values: Floats, inputs: Floats, noise: Floats | float = 0.0) 
         return np.full(len(size), np.nan)
     units = np.ldexp(values - values[0], _BITS - np.frexp(size)[1])
     rms = np.hypot.reduce(values, axis=0) / np.sqrt(len(values))
-    tiny &= (units == np.round(units)).all(axis=0) | (noise > _ALL_NOISE * rms)
+    drowned = (noise > _ALL_NOISE * rms) & (size < _SHARE * largest.max())
+    tiny &= (units == np.round(units)).all(axis=0) | drowned
     middle = np.median(values, axis=0)
     return np.where(tiny, np.where(np.abs(middle) > size, middle, 0.0), np.nan)
 
