@@ -24,15 +24,19 @@ _STEP, _CLOSE, _FAR = 2.0**-8 * math.sqrt(0.8), 2.0**-5, 8
 """The step, which keeps no time with the grid, and its factors for a close look and a long one."""
 _OFFSETS = np.r_[: _ORDER + 1, _CLOSE, 2 * _CLOSE], _FAR * np.arange(1, _ORDER + 1)
 """In steps, of the first probes and of those that lengthen the same lines."""
-_FIRST_RUNS = 200, 700
+_FIRST_RUNS = 200, 500
 """Before this, each set of probes would cost too large a share of the runs."""
-_LONG_STUCK, _SMALL = (4, 0.7), 0.05
-"""Jumps count as noise once so many times the runs leave that share of the error, and only if the
-error has been within this share of the spread."""
+_LONG_STUCK, _FAINT = (4, 0.7), 0.05
+"""An error is faint if so many times the runs leave that share of it, and it has been within this
+share of the spread."""
 _AMPLIFIED = 50
 """Interpolation amplifies noise, but by less than this."""
-_ROUGH_LINES = 4, 3
-"""One jump crosses about one short line in 30, and one long line in 8."""
+_DILUTED = 30
+"""A jump in the first or last step of a line is this many times the line's roughness."""
+_ROUGH, _JUMPING, _LATE = 4, 3, 900
+"""Short lines that show scatter, and long ones that show jumps: one fewer after so many runs."""
+_WAVE = 30, 100 * _FAR**_ORDER
+"""On a wave, a long line is between these times as rough as its short part."""
 _LEVELS = 8
 """An output that is flat everywhere with this many values is rounded, and with fewer it jumps."""
 
@@ -65,28 +69,31 @@ class Noise:
         stuck = now.failing & self._past.stagnant(*STUCK) & (self.sizes == 0)
         levels, caps = self._growth.index.levels, self._growth.caps
         listing = ~self._smooth & (levels >= _LEVELS) & (levels < caps)  # a table of many values
-        if not stuck.any() or listing.any() or not self._smooth.any():
+        if not (stuck.any() or self.sizes.any()) or listing.any() or not self._smooth.any():
             return False
         lowest = np.minimum(now.measured, self._past.lowest(_LONG_STUCK[0]))
-        faint = self._past.stagnant(*_LONG_STUCK) & (lowest < _SMALL * now.spread)
+        faint = self._past.stagnant(*_LONG_STUCK) & (lowest < _FAINT * now.spread)
+        # Jumps along an axis get wavelets, which resolve them. A solver's lie across the axes.
+        across = bool(self._growth.space.chains.all())
         if self.starts:
             values = self._checks.values()
             lines = values[self.sites]
             lines = lines[~np.isnan(lines).any(axis=(1, 2))]
-            sizes = np.where(faint, _jumps(lines, lowest), 0)
-            values = values[~np.isnan(values[:, 0])]
-            sizes = np.maximum(sizes, _scatter(lines, values, now.error, _ROUGH_LINES[0]))
-            if (known := self.sizes > 0).any():
-                # A solver scatters its other outputs too, on fewer lines and by no larger a share.
-                share = lowest / np.maximum(now.spread, 1e-300)
-                some = _scatter(lines, values[:0], now.error, 1) > 0
-                sizes = np.where(some & (share <= 2 * share[known].max()), lowest, sizes)
-            self.sizes = np.where(stuck, sizes, self.sizes)
-            if sizes[stuck].any():
+            sizes = _scatter(lines, values[~np.isnan(values[:, 0])], lowest)
+            count, size = _jumps(lines, lowest)
+            late = across and self._growth.asked >= _LATE
+            jumps = (faint | across) & (count >= _JUMPING - late)
+            sizes = np.where(stuck, np.where(sizes > 0, sizes, size * jumps), self.sizes)
+            # What scatters most outputs does so to the rest, unless their errors are far larger.
+            share, noisy = lowest / np.maximum(now.spread, 1e-300), sizes > 0
+            if 2 * noisy.sum() > (noisy | now.failing).sum():
+                rest = now.failing & ~noisy & (share <= 2 * share[noisy].max())
+                sizes = np.where(rest, lowest * np.median(sizes[noisy] / lowest[noisy]), sizes)
+            before, self.sizes = np.count_nonzero(self.sizes), sizes
+            if np.count_nonzero(sizes) > before:
                 return True
-        stage = len(self.starts)
-        if stage == 0 or (stage == 1 and faint[stuck].any()):
-            self._probe(stage, room)
+        if (stuck & (faint | across | (not self.starts))).any() and len(self.starts) < 2:
+            self._probe(len(self.starts), room)
         return False
 
     def _probe(self, stage: int, room: int) -> None:
@@ -108,15 +115,21 @@ def _roughness(lines: Floats) -> Floats:
     return size
 
 
-def _scatter(lines: Floats, values: Floats, error: Floats, least: int) -> Floats:
-    """The size of each output's scatter or rounding if that can explain its error, or else 0."""
+def _short(lines: Floats) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+    """Each short line's roughness, its bend from close up, and whether that could explain it."""
     rough, close = _roughness(lines[:, : _ORDER + 1]), lines[:, _ORDER + 1 :] - lines[:, :1]
     bend = np.abs(close[:, 1] - 2 * close[:, 0])
-    wave = (bend < rough / 10) & (rough < bend / _CLOSE**2)
+    return rough, bend, rough < bend / _CLOSE**2
+
+
+def _scatter(lines: Floats, values: Floats, error: Floats) -> Floats:
+    """The size of each output's scatter or rounding if that can explain its error, or else 0."""
+    rough, bend, curved = _short(lines)
     # A line that is rough from close up too counts twice, since no jump is.
-    votes = ((rough > error / _AMPLIFIED) & ~wave) * (1 + (bend > rough / 10))
-    size = np.where(votes.sum(axis=0) >= least, rms(rough), 0.0)
-    for k in np.flatnonzero((close[:, 1] == 0).sum(axis=0) >= max(len(lines) - 2, _LINES // 2)):
+    votes = (rough > error / _AMPLIFIED) * np.where(bend > rough / 10, 2, ~curved)
+    size = np.where(votes.sum(axis=0) >= _ROUGH, rms(rough), 0.0)
+    flat = (lines[:, _ORDER + 2] == lines[:, 0]).sum(axis=0)
+    for k in np.flatnonzero(flat >= max(len(lines) - 2, _LINES // 2)):
         steps = np.diff(np.unique(values[:, k]))
         if len(steps) >= _LEVELS and (step := np.median(steps)) > error[k] / _AMPLIFIED:
             # A plateau beside a slope has as many values as runs, but a staircase repeats them.
@@ -124,10 +137,10 @@ def _scatter(lines: Floats, values: Floats, error: Floats, least: int) -> Floats
     return size
 
 
-def _jumps(lines: Floats, error: Floats) -> Floats:
-    """The same for jumps: the roughness of long lines, where a wave would show on the short."""
-    if lines.shape[1] == len(_OFFSETS[0]) or not len(lines):
-        return np.zeros_like(error)
-    short, long = (_roughness(lines[:, at]) for at in (np.r_[: _ORDER + 1], np.r_[0, -_ORDER:0]))
-    jumps = (long > error / _AMPLIFIED) & (long > 10 * _FAR**_ORDER * np.median(short, axis=0))
-    return np.where(jumps.sum(axis=0) >= _ROUGH_LINES[1], rms(long), 0.0)
+def _jumps(lines: Floats, error: Floats) -> tuple[Floats, Floats]:
+    """How many long lines are rough in a way that no wave is, and how rough they all are."""
+    if lines.shape[1] == len(_OFFSETS[0]):
+        return np.zeros_like(error), error
+    (short, _, curved), long = _short(lines), _roughness(lines[:, np.r_[0, -_ORDER:0]])
+    sudden = (long > _WAVE[1] * short) | ((long < _WAVE[0] * short) & ~curved)
+    return (sudden & (long > error / (_AMPLIFIED * _DILUTED))).sum(axis=0), rms(long)

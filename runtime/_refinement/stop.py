@@ -63,7 +63,7 @@ def hopeless(now: Estimate, past: History, options: Options) -> str:
     if not failing.any():
         return ""
     if now.noise[failing].all():
-        return f"noise: the model scatters by about {now.noise[failing].max():.1e}"
+        return "noise: the model's results scatter too much for the tolerance"
     allowed = (now.target[steering] / now.unit[steering]).max(initial=0)
     if now.capped > max(allowed, _CAPPED * now.ahead) and not is_missed(now, past):
         return at_cap(options)
