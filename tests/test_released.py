@@ -62,3 +62,19 @@ def test_a_default_fit_serves_a_released_program(domain, kink):
     assert_allclose(ng.Surrogate(finer, finer.transfer(b, grid))(x), s(x), rtol=1e-12)
     assert s.prune(3e-2).nonzero < s.nonzero
     assert_allclose(ng.interpolate(model, grid).coefficients, b, atol=1e-12)
+
+
+def test_coefficients_pass_between_default_fits_whose_bases_differ():
+    smooth, kinked = (ng.fit(lambda x, k=k: np.abs(x[:, 0] - k) * x[:, 1], 2) for k in (-1, 0.3))
+    assert smooth.grid.basis != kinked.grid.basis
+    moved = ng.Surrogate(kinked.grid, kinked.grid.transfer(smooth.coefficients, smooth.grid))
+    assert moved([0.2, 0.7]) == pytest.approx(1.2 * 0.7)
+    rows = kinked.grid.rows_in(smooth.grid)
+    assert (rows >= 0).sum() >= 4 and (rows < 0).any()
+    assert (smooth.grid.points[rows] == kinked.grid.points)[rows >= 0].all()
+
+
+def test_a_basis_from_a_kernel_module():
+    from nestgrid.kernels import lagrange_p2
+
+    assert ng.Basis(lagrange_p2, 0) == ng.basis(P=2, anchor=0)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import cache
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -23,9 +24,21 @@ class Basis:
     """
 
     def __init__(
-        self, P: int, anchor: int, wavelets: Wavelets | None, parts: tuple[Basis, ...] = ()
+        self,
+        kernel: ModuleType | None,
+        anchor: int | None,
+        *,
+        degree: int = MAX_DEGREE,
+        parts: tuple[Basis, ...] = (),
     ) -> None:
-        self._P, self._anchor, self.wavelets, self.parts = P, anchor, wavelets, parts
+        self._P, self._anchor, self.parts = degree, 0, parts
+        self.wavelets: Wavelets | None = None
+        if kernel is not None:
+            if anchor is None:
+                phi = np.array(kernel._PHI)
+                anchor = int(np.argmin(np.abs(phi[phi[:, ORDER] == 0, X] - 0.5).round(12)))
+            self._P, self._anchor = kernel.P, whole("anchor", anchor, 0, kernel.P)
+            self.wavelets = _wavelets(kernel, self._anchor)
 
     @property
     def P(self) -> int:
@@ -150,13 +163,9 @@ def basis(
     if points == _LEJA:
         if any(orders):
             raise ValueError("Leja points take no derivatives; use M=0")
-        return Basis(MAX_DEGREE if P is None else whole("P", P, 0, MAX_DEGREE), 0, None)
+        return Basis(None, 0, degree=MAX_DEGREE if P is None else whole("P", P, 0, MAX_DEGREE))
     kernel = load_kernel(P, orders[0] if len(orders) == 1 else orders, points, bool(continuous))
-    if anchor is None:
-        phi = np.array(kernel._PHI)
-        anchor = int(np.argmin(np.abs(phi[phi[:, ORDER] == 0, X] - 0.5).round(12)))
-    anchor = whole("anchor", anchor, 0, kernel.P)
-    return Basis(kernel.P, anchor, _wavelets(kernel, anchor))
+    return Basis(kernel, anchor)
 
 
 def leja() -> Basis:
@@ -180,7 +189,8 @@ def several(parts: Sequence[Basis]) -> Basis:
         raise ValueError("each input has one basis, not several")
     if len(set(parts)) == 1:
         return highest
-    return Basis(highest.P, highest.anchor, highest.wavelets, tuple(parts))
+    kernel = highest.wavelets.kernel if highest.wavelets else None
+    return Basis(kernel, highest.anchor, degree=highest.P, parts=tuple(parts))
 
 
 _wavelets = cache(Wavelets)

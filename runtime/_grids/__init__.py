@@ -1,8 +1,9 @@
-"""The inputs, the index of elements, and the transforms on it."""
+"""The inputs, the index of elements, and the transforms and evaluation on it."""
 
 from . import blocks, orthonormal
 from .distribution import Random
 from .domain import Domain, DomainLike, from_unit, input_index, volume
+from .evaluation import Evaluation
 from .evolve import pruned, trim
 from .grid import (
     VERSION,
@@ -51,6 +52,7 @@ __all__ = [
     "Discrete",
     "Domain",
     "DomainLike",
+    "Evaluation",
     "Grid",
     "Index",
     "Ints",

@@ -25,6 +25,7 @@ from .._bases import (
 from . import evolve
 from .counting import count
 from .domain import Domain, DomainLike, volume
+from .evaluation import Evaluation
 from .index import Index
 from .orthonormal import backward, forward
 from .space import BasisLike, Space, read_bases
@@ -169,12 +170,16 @@ class Grid:
 
     def rows_in(self, source: Grid) -> NDArray[np.int32]:
         """(size,): the row of each degree of freedom in another grid, or -1 where it has none."""
-        if not isinstance(source, Grid) or source._space != self._space:
-            raise ValueError(f"source must be a grid with this basis and domain, not {source!r}")
-        return evolve.match(self._index, source._index)
+        if self._shares_space(source):
+            return evolve.match(self._index, source._index)
+        rows = {point: row for row, point in enumerate(map(bytes, source.points))}
+        return np.array([rows.get(bytes(point), -1) for point in self.points], np.int32)
 
     def transfer(self, coefficients: ArrayLike, source: Grid) -> Floats:
         """Coefficients on this grid for the interpolant of a function given on another."""
+        if not self._shares_space(source):
+            function = Evaluation(source._index, anchored(source, coefficients))
+            return self.to_coefficients(function(self.points, "clip", False))
         rows = self.rows_in(source)
         data = anchored(source, coefficients)[rows]
         data[rows < 0] = 0
@@ -191,6 +196,16 @@ class Grid:
     @cached_property
     def _stretch(self) -> Floats:
         return self._space.stretch(self.points, self.orders)
+
+    def _shares_space(self, source: Grid) -> bool:
+        """Grids of two default fits may differ in their bases, and then meet only in points."""
+        if isinstance(source, Grid) and source._space == self._space:
+            return True
+        if isinstance(source, Grid) and source.domain == self.domain:
+            both = self.basis, source.basis
+            if any(b.parts or not b.wavelets for b in both) and not any(b.hermite for b in both):
+                return False
+        raise ValueError(f"source must be a grid with this basis and domain, not {source!r}")
 
     def _from_anchored(self, data: Floats) -> Floats:
         if self._start == 0:

@@ -80,12 +80,6 @@ class Axis:
             nearest == x, np.clip(self.polynomials.variable.of(nearest), *self.box), np.nan
         )
 
-    def rate(self, x: Floats) -> Floats:
-        """The derivative of `to_box`. It is 0 for a discrete input, which cannot move a little."""
-        if isinstance(self.input, Random):
-            return self.polynomials.variable.rate(x) if self.polynomials else self.input.density(x)
-        return np.full(len(x), float(isinstance(self.input, Range)))
-
 
 class Space:
     """`records` are what `describe` kept of each input's polynomials."""

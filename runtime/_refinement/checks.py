@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._bases import Floats
-from .._grids import Index, Space, from_unit
-from .._surrogates import Evaluation
+from .._grids import Evaluation, Index, Space, from_unit
 from .growth import Growth
 
 _STRIDES = np.sqrt([2.0, 3, 7, 11]) % 1

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._bases import Floats, Wavelets, X
-from .._surrogates import Evaluation
+from .._grids import Evaluation
 from .growth import Growth
 
 Suspect = tuple[int, int, int, float, int]

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._bases import INTEGRAL, Floats
-from .._grids import Index
-from .._surrogates import Evaluation, Spread
+from .._grids import Evaluation, Index
+from .._surrogates import Spread
 from .checks import Checks, rms, rms_bound
 from .estimate import Estimate, History
 from .growth import Growth

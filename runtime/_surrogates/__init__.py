@@ -1,6 +1,5 @@
 """A function on a grid: its values, statistics, report and files."""
 
-from .evaluation import Evaluation
 from .outputs import MOST_LISTED, Outputs
 from .printing import decimals, failed_runs
 from .report import ConvergenceWarning, Report, advice, basis_names, report_from
@@ -22,7 +21,6 @@ __all__ = [
     "MOST_LISTED",
     "ConvergenceWarning",
     "Estimate",
-    "Evaluation",
     "Named",
     "Outputs",
     "Report",

@@ -80,7 +80,7 @@ def variable_case(m: int, name: str, axis: Axis) -> str:
         rate = f"({pdf}) / {_term(abs(scale) * source.mass)}"
         # At an end a formula may be singular, or z a rounding beyond the support.
         ends = np.array([source.low, source.high])
-        for end, u, density in zip(ends, axis.to_box(ends), axis.rate(ends), strict=True):
+        for end, u, density in zip(ends, source.to_unit(ends), source.density(ends), strict=True):
             beyond = f"x {'<=' if end == source.low else '>='} {number(end)}"
             lines += [f"if ({beyond})", f"    return derivative ? {number(density)} : {number(u)};"]
     lines += ["if (derivative)", f"    return {rate};", f"return {value};"]

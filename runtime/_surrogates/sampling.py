@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._bases import Floats, require_room
-from .._grids import Index, Ints, trim
-from .evaluation import Evaluation
+from .._grids import Evaluation, Index, Ints, trim
 
 _PIECE = 2**19
 """Numbers evaluated at a time."""

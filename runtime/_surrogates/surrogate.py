@@ -26,6 +26,7 @@ from .._bases import (
 )
 from .._grids import (
     Domain,
+    Evaluation,
     Grid,
     anchored,
     checked,
@@ -37,7 +38,6 @@ from .._grids import (
     volume,
 )
 from . import files, statistics
-from .evaluation import Evaluation
 from .outputs import Outputs
 from .printing import failures, moments
 from .report import Report, report_from

@@ -9,7 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._bases import Floats, load_bundled, real
-from .._grids import DIRECTION, LEVEL, SKIP, Axis, Discrete, Index, Ints, blocks, share
+from . import blocks
+from .distribution import Random
+from .index import DIRECTION, LEVEL, SKIP, Index
+from .inputs import Discrete
+from .space import Axis, Ints
+from .threads import share
 
 _PIECE = 1 << 22
 """Terms summed between looks at Ctrl-C: a few milliseconds."""
@@ -23,7 +28,11 @@ class Evaluation:
         self._domain, self._index, self._shape = domain, index, anchored.shape[1:]
         self._columns = anchored.reshape(index.size, -1)
         # The kernel maps the other inputs itself, but these need SciPy's distribution functions.
-        self._laws = {m: axis for m, axis in self._space.mapped.items() if not axis.polynomials}
+        self._laws = {
+            m: axis.input
+            for m, axis in self._space.mapped.items()
+            if isinstance(axis.input, Random) and not axis.polynomials
+        }
         self._all = self._bind(self._columns)
         self._each = [self._all] if self._columns.shape[1] == 1 else []
         self._sorts = len(index.ranks) > 0 or self._columns.shape[1] >= 16
@@ -121,8 +130,8 @@ class Evaluation:
     def _in_domain(self, x: Floats, gradient: bool) -> Floats | None:
         """The result, or None if a point is outside."""
         points = x.copy() if self._laws else x
-        for m, axis in self._laws.items():
-            points[:, m] = axis.to_box(x[:, m])
+        for m, law in self._laws.items():
+            points[:, m] = law.to_unit(x[:, m])
         if not gradient:
             out = np.empty((len(x), *self._shape))
             return out if self._run(self._all, points, out, False) else None
@@ -131,8 +140,8 @@ class Evaluation:
         out = np.empty((len(self._each), *x.shape))
         if not all(self._run(each, points, out[k], True) for k, each in enumerate(self._each)):
             return None
-        for m, axis in self._laws.items():
-            out[:, :, m] *= axis.rate(x[:, m])
+        for m, law in self._laws.items():
+            out[:, :, m] *= law.density(x[:, m])
         return out.swapaxes(0, 1).reshape(len(x), *self._shape, x.shape[1])
 
     def _beyond(self, x: Floats, outside: str, gradient: bool) -> Floats:
