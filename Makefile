@@ -24,6 +24,7 @@ lint: $(VENV)/.dev
 # Compare with other libraries. Each script takes --help.
 bench: $(VENV)/.peers build
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/outside.py
 	$(BIN)/python benchmarks/runs.py
 	$(BIN)/python benchmarks/workers.py
 
@@ -35,7 +36,8 @@ sanitize: $(VENV)/.test
 		PYTHONMALLOC=malloc PYTHONPATH="$(CURDIR)/build/sanitize" NESTGRID_CACHE="$(CACHE)" \
 		$(BIN)/pytest --capture=sys tests/kernels \
 		tests/test_auto.py tests/test_files.py tests/test_grid.py tests/test_statistics.py \
-		tests/test_surrogate.py tests/test_threshold.py
+		tests/test_surrogate.py tests/test_threshold.py tests/test_choosing_bases.py \
+		tests/test_inputs.py tests/test_noise.py tests/test_regress.py
 
 # Emit each bundled source again, by the command that heads it.
 kernels: $(VENV)/.base

@@ -59,10 +59,9 @@ def engine_time(model, d, budget):
 
 
 def engine(options):
-    """The engine's own time per run, at 1e5 and 1e6 runs."""
+    """The engine's own time per run, from a small budget to a million runs."""
     for d, model in ((2, f1), (10, kink(2 * decay(10, 1), 0.51))):
         heading(f"The engine's time per run, d = {d}")
-        results = [engine_time(model, d, budget) for budget in (10**5, 10**6)]
-        for seconds, runs in results:
-            show(f"{runs:,} runs", seconds / 1e-6, "us", limit=5)
-        show("growth (1 is linear)", results[1][0] / results[0][0])
+        for budget in 100, 1000, 10**5, 10**6:
+            seconds, runs = engine_time(model, d, budget)
+            show(f"{runs:,} runs", seconds / 1e-6, "us", limit=1000)

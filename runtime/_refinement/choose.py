@@ -24,9 +24,9 @@ _CHECK_SHARE, _MOST_CHECKS = 16, 512
 """Steering takes one run in so many of the budget, and at most that many."""
 _COVER = 0.6
 """A round ends early once it holds this share of the forecast squared error."""
-_UNRESOLVED = 0.3
+_UNRESOLVED = 0.5
 """An interpolant whose error is this share of the spread is worse than a rough regression."""
-_SCATTERED, _MOST_SCATTERED = 3, 384
+_SCATTERED, _MOST_SCATTERED = 4, 384
 """A regression gets one run in so many at random, since the grid's runs are no fair sample."""
 _SMOOTHED = 1.25
 """A regression whose error is this many times the noise is 0.75 times it from the clean model."""
