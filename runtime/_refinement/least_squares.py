@@ -21,6 +21,8 @@ _MAX_OUTPUTS = 16
 """More outputs choose their terms through this many random mixtures, which keep mean squares."""
 _EASIER, _MAX_GROUPS = 4, 3
 """Outputs this much more accurate than the worst are held back by its noise, and fitted anew."""
+_GRID_DENSITY = 0.3
+"""Terms per row where few rows are random. Runs that defeated interpolation support no more."""
 _NEGLIGIBLE = 0.1
 """Dropping terms that sum to this share of the error raises it by half a percent."""
 
@@ -93,7 +95,8 @@ def _validated_fit(
     site = site.ravel()
     totals, means = np.bincount(site, weights), np.zeros((len(first), y.shape[1]))
     np.add.at(means, site, y * (weights / totals[site])[:, None])
-    runs = _Runs([table[first] for table in tables], means, totals / totals.mean())
+    density = 1 if judges is None else _GRID_DENSITY
+    runs = _Runs([table[first] for table in tables], means, totals / totals.mean(), density)
 
     order, predicted, gaps = rng.permutation(len(first)), np.zeros_like(means), []
     degrees, coefficients = runs.fit(order, rng)
@@ -137,6 +140,7 @@ class _Runs(NamedTuple):
     tables: list[Floats]
     y: Floats
     weights: Floats
+    density: float
 
     def blocks(self, rows: Rows, degrees: Degrees) -> Iterator[tuple[Rows, Floats]]:
         """Some of the rows at a time, with the terms' values there."""
@@ -152,7 +156,9 @@ class _Runs(NamedTuple):
         y = self.y[some]
         if outputs > _MAX_OUTPUTS:
             y = y @ rng.standard_normal((outputs, _MAX_OUTPUTS)) / np.sqrt(outputs)
-        degrees, penalties = learn_terms([t[some] for t in self.tables], y, self.weights[some])
+        degrees, penalties = learn_terms(
+            [t[some] for t in self.tables], y, self.weights[some], self.density
+        )
         gram, coefficients = np.zeros((len(degrees),) * 2), np.zeros((len(degrees), outputs))
         for block, values in self.blocks(rows, degrees):
             values *= np.sqrt(self.weights[block])

@@ -21,7 +21,7 @@ ROUNDING = 1e-30
 _ROUNDS = 12
 """A round adds at most two degrees. Fewer miss terms; more gain little, and drift in the tails."""
 _MIN_TERMS, _MAX_TERMS = 60, 1000
-"""In between there is a term for each row. The cost of a round is the cube of their number."""
+"""The cost of a round is the cube of their number."""
 _GROWING = 9
 """The rounds over which the terms grow to that number. Early ones only find what matters."""
 _CANDIDATES = 2
@@ -77,13 +77,18 @@ def _invert_lower(lower: Floats) -> Floats:
     return lower
 
 
-def learn_terms(tables: Sequence[Floats], y: Floats, weights: Floats) -> tuple[Degrees, Floats]:
-    """Terms, the constant first, and their penalties. Outputs have spread 1 and weights mean 1."""
+def learn_terms(
+    tables: Sequence[Floats], y: Floats, weights: Floats, density: float
+) -> tuple[Degrees, Floats]:
+    """Terms, the constant first, and their penalties. Outputs have spread 1 and weights mean 1.
+
+    `density` is the number of terms for each row.
+    """
     n, root = len(y), np.sqrt(weights)
     tables, y = [np.asfortranarray(table) for table in tables], y * root[:, None]
     top = np.array([table.shape[1] - 1 for table in tables])
     least = _MIN_TERMS + 2 * len(top)
-    most = max(least, min(least + n, _MAX_TERMS))
+    most = max(least, min(least + int(density * n), _MAX_TERMS))
     degrees = np.zeros((1, len(top)), np.int64)
     degrees = np.vstack([degrees, _neighbours(degrees, np.ones(1), top, least)])
     values = term_values(tables, degrees) * root
