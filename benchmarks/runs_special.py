@@ -60,6 +60,7 @@ def engine_time(model, d, budget):
 
 def engine(options):
     """The engine's own time per run, from a small budget to a million runs."""
+    engine_time(f1, 2, 100)  # The first fit imports the engine.
     for d, model in ((2, f1), (10, kink(2 * decay(10, 1), 0.51))):
         heading(f"The engine's time per run, d = {d}")
         for budget in 100, 1000, 10**5, 10**6:

@@ -84,3 +84,9 @@ def test_a_table_that_varies_one_input_at_a_time_gets_a_warning():
     x = np.kron(np.eye(2), np.linspace(-1, 1, 6)[:, None])
     with pytest.warns(UserWarning, match="one input at a time"):
         ng.regress(x, x.prod(axis=1) + x[:, 0], [(-1, 1)] * 2)
+
+
+def test_a_table_beyond_the_memory_is_refused(monkeypatch):
+    monkeypatch.setattr("nestgrid._bases.arguments._memory", lambda: 10**5)
+    with pytest.raises(MemoryError, match="80 rows .* random part"):
+        ng.regress(table(), model(table()), DOMAIN)

@@ -84,17 +84,23 @@ def warn(message: str, category: type[Warning]) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def require_room(what: str, size: int, needed: int) -> None:
-    """Refuse `what`, which has `size` degrees of freedom and needs so many bytes, if too large."""
+def require_room(
+    what: str,
+    size: int,
+    needed: int,
+    unit: str = "degrees of freedom",
+    remedy: str = "use a lower level or degree",
+) -> None:
+    """Refuse `what`, which has this size and needs so many bytes, if it is too large."""
     if size > MAX_SIZE:
         count = f"{size:,}" if size < 10**30 else f"about 1e{math.log10(size):.0f}"
-        why = f"has {count} degrees of freedom, and the limit is {MAX_SIZE:,}"
+        why = f"has {count} {unit}, and the limit is {MAX_SIZE:,}"
     elif needed > _memory():
         need, have = min(needed, 10**30) / 1e9, _memory() / 1e9
-        why = f"has {size:,} degrees of freedom and needs {need:.3g} GB of memory, of {have:.3g} GB"
+        why = f"has {size:,} {unit} and needs {need:.3g} GB of memory, of {have:.3g} GB"
     else:
         return
-    raise TooLargeError(f"{what} is too large: it {why}; use a lower level or degree")
+    raise TooLargeError(f"{what} is too large: it {why}; {remedy}")
 
 
 @functools.cache

@@ -7,13 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._bases import Floats, leja, real, warn, whole
+from .._bases import Floats, leja, real, require_room, warn, whole
 from .._grids import Discrete, Domain, DomainLike, Grid, Index, Space
 from .._surrogates import Outputs, Report, Surrogate, advice, basis_names, read_results
 from .least_squares import Rows, sparse_fit
 from .residue import without_residues
 
-_MOST_DEGREE = 40
+_MOST_DEGREE = 26
+"""What the rounds of `learn_terms` can reach."""
+_BYTES = 600
+"""Of memory for each row and input: its polynomials, and copies of them."""
 _TAIL_DEGREE, _TAIL = 4, 5
 """Polynomials up to this degree have a mean square above that only in the tails of a density."""
 
@@ -73,6 +76,8 @@ def regress(x: Any, y: Any, domain: DomainLike, seed: int = 0) -> Surrogate:
             f"{failed} of {len(usable)} rows have a NaN or infinite output, and are left out",
             UserWarning,
         )
+    needed = _BYTES * points.size + 64 * values.size
+    require_room("the table", len(points), needed, "rows", "fit a random part of it")
     _check_points(points, usable, inputs)
     values = values[usable]
     (index, coefficients), errors, _ = least_squares(inputs, points[usable], values, seed)
