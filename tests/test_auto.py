@@ -210,7 +210,7 @@ def test_a_small_budget_goes_to_the_first_inputs():
         return np.exp(x @ np.arange(1.0, 201) ** -3)
 
     with pytest.warns(ng.ConvergenceWarning, match="budget"):
-        assert rms_error(ng.fit(model, 200, max_runs=300), model) < 2e-3
+        assert rms_error(ng.fit(model, 200, rtol=1e-6, max_runs=300), model) < 2e-3
 
 
 def test_more_checks_find_a_rare_feature():
