@@ -151,8 +151,10 @@ class Runner:
             values, named = in_order(values, named, self._ledger.named)
             if mismatch := self._ledger.mismatch(values, named, "other runs"):
                 fault = Fault(done, f"returned outputs of {mismatch}")
-                # A run that breaks off may lack outputs, but only another model has new ones.
-                if set(named or ()) - set(self._ledger.named or ()):
+                # A run that breaks off may lack outputs or give one number for all, but only
+                # another model has new names, or an array in place of names.
+                known = set(self._ledger.named or ())
+                if set(named or ()) - known or (known and not named and values.ndim > 1):
                     fault.cause += ". Return the same outputs, or name another store"
                     self.halt = self.halt or fault
                 else:

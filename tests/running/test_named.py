@@ -89,6 +89,14 @@ def test_other_names_on_resuming_are_refused_and_fail_no_run(path, on_failure):
     assert report.converged and not report.failed
 
 
+def test_an_array_in_place_of_names_is_refused_and_fails_no_run(path):
+    ng.fit(named, DOMAIN, tol=1e-2, store=path)
+    options = {"tol": 1e-8, "store": path, "on_failure": "skip"}
+    with pytest.raises(ng.ModelError, match="Return the same outputs"):
+        ng.fit(lambda x: x, DOMAIN, **options)
+    assert not ng.fit(named, DOMAIN, **options).report.failed
+
+
 def test_a_run_that_lacks_an_output_has_failed():
     def model(x):
         return {"period": smooth(x)} if x[0] == 1.5 else named(x)
