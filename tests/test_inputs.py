@@ -149,6 +149,6 @@ def test_a_law_of_ones_own_is_pickled_but_not_saved(tmp_path):
 
 def test_a_pickled_domain_keeps_a_laws_settings():
     law = stats.levy_stable(1.8, 0.9)
-    law.parameterization = "S0"
+    law.dist.parameterization = "S0"
     restored = pickle.loads(pickle.dumps(ng.Domain({"a": law})))
     assert restored.describe()[0]["settings"] == {"parameterization": "S0"}

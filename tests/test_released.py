@@ -27,7 +27,8 @@ def test_files_and_pickles_open_whole(name):
         assert s.report == old["Report"]
         assert s.report.runs == expected["runs"]
         assert_allclose(s.quantile(0.9, n=1000), old["Estimate"], rtol=1e-9)
-    assert_allclose(old["Grid"].points, expected["points"], rtol=1e-12)
+    # Releases of SciPy differ this much in where they cut a tail.
+    assert_allclose(old["Grid"].points, expected["points"], rtol=1e-8)
     assert_allclose(old["Sobol"].group(["a"], kind="total"), expected["total"][0])
     assert "total" in str(old["Sobol"])
     assert "converged" in str(old["Report"])

@@ -36,6 +36,8 @@ class Estimate(NamedTuple):
     error: Floats
     measured: Floats
     """The error at the checks alone."""
+    wild: Floats
+    """The interpolant's standard deviation, where failed runs have let it grow absurd. Else 0."""
     checks: int
     spread: Floats
     """The model's standard deviation at the checks."""
@@ -81,11 +83,17 @@ def estimate(growth: Growth, checks: Checks, tol: Floats, rtol: Floats, noise: F
     # Only the ratios of the tolerances steer, so a tighter one continues the same runs.
     common = rtol.max() or tol.max() or 1
     unit, target = np.where(tol > 0, tol / common, 1), tol
-    if rtol.any():
-        # An interpolant that has gone wild must not loosen its own target.
+    std = reach = np.zeros_like(tol)
+    gaps = bool(np.isnan(growth.values[:, 0]).any())
+    if rtol.any() or gaps:
+        std = Spread(growth.index, growth.coefficients).std
         reach = np.fmax.reduce(growth.values) / 2 - np.fmin.reduce(growth.values) / 2
-        spread = np.maximum(Spread(growth.index, growth.coefficients).std, measured)
-        spread = np.where(growth.space.hermite, spread, np.minimum(spread, reach))
+        reach = np.where(growth.space.hermite, np.inf, reach)
+    # An interpolant that varies more than all the runs do has gone wild. It must not loosen its
+    # own target, nor pass because it does so only where checks fail.
+    wild = np.where(gaps & (std > reach + rounding) & (len(rows) >= LEAST_CHECKS), std, 0)
+    if rtol.any():
+        spread = np.minimum(np.maximum(std, measured), reach)
         # An output that is constant but for rounding has no spread for an error to be relative to.
         spread[spread <= rounding / 10] = np.inf
         relative = np.maximum(spread * np.where(rtol > 0, rtol / common, 1), tol / common)
@@ -107,7 +115,8 @@ def estimate(growth: Growth, checks: Checks, tol: Floats, rtol: Floats, noise: F
         expected = np.minimum(expected, _OVERRULED * measured)
     flat = not varying.any() and bool((measured <= rounding).all())
     return Estimate(
-        error=np.maximum(measured, expected),
+        error=np.maximum(np.maximum(measured, expected), wild),
+        wild=wild,
         measured=measured,
         checks=len(rows),
         spread=rms(values - values.mean(axis=0)),

@@ -45,7 +45,7 @@ def best_interpolant(growth: Growth, checks: Checks, now: Estimate, past: Histor
         row = rounds[worst.argmin()]
         earlier = growth.interpolant(int(row[1]))
         errors = np.maximum(row[2:], rms_bound(checks.residuals_of(*earlier)[checks.answered()]))
-        if (errors / unit).max() < _CLEARLY * (now.measured / unit).max():
+        if (errors / unit).max() < _CLEARLY * (np.maximum(now.measured, now.wild) / unit).max():
             return Result(earlier, "interpolation", errors)
     coefficients = flattened(growth.coefficients, now.levels)
     return Result((growth.index, coefficients), "interpolation", now.error)

@@ -23,7 +23,8 @@ def assert_as_said(s, name):
     assert s.outputs == ("force", "curve")
     assert now["report"] == said["report"]
     for key in "values", "std", "errors", "history":
-        assert_allclose(now[key], said[key], rtol=1e-10)
+        # Releases of SciPy differ this much in where they cut a tail.
+        assert_allclose(now[key], said[key], rtol=1e-8)
 
 
 def test_a_file_and_a_pickle_open_whole():
