@@ -96,12 +96,23 @@ def test_a_change_of_basis_repeats_no_run(law):
     assert len(set(rows)) == len(rows)
 
 
+def front_with_failures(x):
+    return np.where(x[:, 0] + 5 * x[:, 1] > 7.2, np.nan, np.tanh(3 * x[:, 0]) * x[:, 1])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_failed_runs_do_not_hide_a_front(seed):
+    domain = [stats.norm(), stats.lognorm(0.2)]
+    s = ng.fit(front_with_failures, domain, on_failure="skip", max_runs=500, seed=seed)
+    second = stats.norm.expect(lambda t: np.tanh(3 * t) ** 2) * np.exp(2 * 0.2**2)
+    assert kinds(s) == "wp" and s.report.converged
+    assert s.std() == pytest.approx(second**0.5, rel=0.02)
+
+
 @pytest.mark.filterwarnings("ignore::nestgrid.ConvergenceWarning")
 @pytest.mark.parametrize("seed", range(3))
-def test_polynomials_that_go_wild_among_failures_are_not_returned(seed):
-    def model(x):
-        return np.where(x[:, 0] + 5 * x[:, 1] > 7.2, np.nan, np.tanh(3 * x[:, 0]) * x[:, 1])
-
-    domain = [stats.norm(), stats.lognorm(0.2)]
-    s = ng.fit(model, domain, on_failure="skip", max_runs=300, seed=seed)
-    assert s.report.target < 3e-3 and s.std() < 3  # Without failures, the deviation is 0.9.
+def test_polynomials_that_go_wild_among_failures_say_so(seed):
+    options = {"on_failure": "skip", "max_runs": 300, "seed": seed, "basis": ng.leja()}
+    s = ng.fit(front_with_failures, [stats.norm(), stats.lognorm(0.2)], **options)
+    assert s.report.target < 3e-3 and not s.report.converged
+    assert s.std() < 3 or s.report.error_estimate > s.std() / 2

@@ -14,7 +14,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .._bases import Basis, Floats, Newton, basis
-from .._grids import Axis, Discrete, Random, Space
+from .._grids import Axis, Discrete, Ints, Random, Space
+from .estimate import Mask
 from .growth import Growth
 
 _SUSPECT, _PLAIN, _SURE = 4, 8, 16
@@ -34,10 +35,10 @@ _INTERIOR = "1/3,2/3"
 
 
 class Pole(NamedTuple):
-    """The surpluses along a chain, from degree 1 on, and the element of the last."""
+    """The surpluses along a chain, from degree 1 on, and their elements in the growth's tree."""
 
     surpluses: Floats
-    end: int
+    elements: Ints
 
 
 def switch_bases(growth: Growth, free: Sequence[bool], unit: Floats, room: int) -> bool:
@@ -45,7 +46,9 @@ def switch_bases(growth: Growth, free: Sequence[bool], unit: Floats, room: int) 
     space, bases = growth.space, list(growth.space.bases)
     for m, pole in _suspects(growth, free, unit, room, _PLAIN):
         spent = growth.index.levels[m] >= space.axes[m].cap
-        bases[m] = _wavelets_for(space.axes[m], pole.surpluses, spent) or bases[m]
+        runs = growth.row_runs[growth.tree.keys()[3][pole.elements]]
+        known = np.r_[True, ~np.isnan(growth.values_of(runs)[:, 0])]
+        bases[m] = _wavelets_for(space.axes[m], pole.surpluses, known, spent) or bases[m]
     if bases == list(space.bases):
         return False
     new = Space(space.domain, bases, space.records())
@@ -63,8 +66,8 @@ def switch_bases(growth: Growth, free: Sequence[bool], unit: Floats, room: int) 
 def lengthen_poles(growth: Growth, free: Sequence[bool], unit: Floats, room: int) -> None:
     """Add to the poles that decay slowly, so that the next rounds can tell why."""
     tree, most = growth.tree, room // (_SURE * growth.space.d) + 1
-    for m, (surpluses, end) in _suspects(growth, free, unit, room, _SUSPECT):
-        n, sizes = len(surpluses), np.abs(surpluses)
+    for m, (surpluses, elements) in _suspects(growth, free, unit, room, _SUSPECT):
+        n, sizes, end = len(surpluses), np.abs(surpluses), int(elements[-1])
         slow = _SLOW * sizes[n // 2 - 2 : n // 2].max()
         if n >= _SURE or sizes[-2:].max() <= slow or (n >= _PLAIN and sizes[-3:].max() <= 2 * slow):
             continue
@@ -96,7 +99,7 @@ def _roughest(growth: Growth, m: int, unit: Floats) -> Pole:
     index, offsets = growth.index, growth.index.keys.offsets
     poles = index.poles[index.pole_starts[m] : index.pole_starts[m + 1]]
     _, first, count = poles[poles[:, 2] >= max(_SUSPECT, index.levels[m] * 3 // 4), :3].T
-    best, largest = Pole(np.zeros(1), 0), 0.0
+    best, largest = Pole(np.zeros(1), np.zeros(1, np.int32)), 0.0
     for start, n in zip(first.tolist(), count.tolist(), strict=True):
         elements = index.entries[start : start + n, 0]
         rows = offsets[elements, None] + np.arange(offsets[elements[0] + 1] - offsets[elements[0]])
@@ -104,26 +107,33 @@ def _roughest(growth: Growth, m: int, unit: Floats) -> Pole:
         ends = np.abs(fibres[-3:]).max(axis=0) * n**2  # A kink's surpluses fall about this fast.
         if ends.max() > largest:
             best, largest = (
-                Pole(fibres[:, ends.argmax()], int(index.order[elements[-1]])),
+                Pole(fibres[:, ends.argmax()], index.order[elements]),
                 ends.max(),
             )
     return best
 
 
-def _wavelets_for(axis: Axis, surpluses: Floats, spent: bool) -> Basis | None:
+def _wavelets_for(axis: Axis, surpluses: Floats, known: Mask, spent: bool) -> Basis | None:
     """The wavelets of the lowest degree that predict a pole's runs far better than it does.
 
-    An input that has `spent` its degrees gets some in any case.
+    Only the `known` points count, whose runs did not fail. An input that has `spent` its degrees
+    gets wavelets in any case.
     """
-    newton, n, sizes = axis.hierarchy, len(surpluses), np.abs(surpluses)
+    newton = axis.hierarchy
     assert isinstance(newton, Newton)
+    t = np.sort(newton.points[: len(known)][known])
+    terms, n = newton.at(t), len(t) - 1
+    values = terms[:, 1 : len(known)] @ surpluses
+    if not known.all():  # The gaps were filled so as to make the surpluses small.
+        surpluses = np.linalg.lstsq(terms[:, : n + 1], values, rcond=None)[0][1:].astype(float)
+    sizes = np.abs(surpluses)
+    if n < _PLAIN or sizes[-2:].max() <= _SETTLED * sizes.max():
+        return None
     # The polynomial is judged at its best: a run far in a tail can set it back for a while.
     reached = sliding_window_view(sizes, 4).max(axis=1)
     best, halfway = reached[n // 2 :].min(), reached[max(n // 2 - 4, 0)]
-    order = np.argsort(newton.points[: n + 1])
-    t = newton.points[order]
-    values = newton.at(t)[:, 1 : n + 1] @ surpluses
-    bar = best * (_LOCAL if n >= _SURE and best > _LOCAL * halfway else _EARLY)
+    slow = n >= _SURE and best > _LOCAL * halfway
+    bar = best * (_LOCAL if slow else _EARLY)
     errors = [_local_errors(t, values, width) for width in (3, 5, 7)]
     linear, cubic, quintic = map(np.median, errors)
     tails = axis.input.tails if isinstance(axis.input, Random) else np.zeros(2)
