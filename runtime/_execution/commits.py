@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from .._bases import Floats
-from .._studies import Ints, Ledger, Named
+from .._studies import Ints, Ledger
+from .._surrogates import Named
 
 # Results wait only while the model could make all of them again in less time than this.
 HELD_SECONDS = 0.05

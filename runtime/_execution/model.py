@@ -15,7 +15,8 @@ from typing import Any
 import numpy as np
 
 from .._bases import Floats
-from .._studies import Ints, Named, read_results
+from .._studies import Ints
+from .._surrogates import Named, read_results
 
 ONE_POINT_HINT = (
     "The model gets one array, of shape (n, d). If it takes one point at a time, "

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from .._bases import whole
-from .._studies import Batch, Ints, Ledger, MemoryLedger, in_order, notify, split_finite
+from .._studies import Batch, Ints, Ledger, MemoryLedger, notify, split_finite
+from .._surrogates import in_order
 from .commits import Commits
 from .model import Fault, Model, Outcome
 from .workers import Pace, Workers

@@ -2,12 +2,13 @@
 
 from .checks import rms, rms_bound
 from .engine import Engine
-from .growth import Runs
+from .growth import OFF_GRID, Runs
 from .options import Options, Tolerance
 from .regression import regress
 from .residue import without_residues
 
 __all__ = [
+    "OFF_GRID",
     "Engine",
     "Options",
     "Runs",

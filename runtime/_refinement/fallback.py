@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._bases import INTEGRAL, Floats
+from .._bases import Floats
 from .._grids import Evaluation, Index
-from .._surrogates import Spread
+from .._surrogates import Spread, exact_mean
 from .checks import Checks, rms, rms_bound
 from .estimate import Estimate, History
 from .growth import Growth
@@ -102,8 +102,7 @@ def or_regression(
 
 def _risk(function: Function, y: Floats, residuals: Floats) -> Floats:
     """The error at some checks, raised by as much as the function varies more than they show."""
-    index, coefficients = function
-    shown = rms(y - residuals - index.products(index.space.table(INTEGRAL)) @ coefficients)
+    shown = rms(y - residuals - exact_mean(*function))
     unseen = Spread(*function).std / np.where(shown > 0, shown, np.inf)
     risk: Floats = rms(residuals) * np.maximum(unseen, 1)
     return risk

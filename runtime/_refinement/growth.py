@@ -14,7 +14,6 @@ from .gaps import doomed, fill_gaps
 
 OFF_GRID = 2.0
 """The place of a site off the grid is its probabilities plus this."""
-_REOPENED = -2
 _CONFIRMED, _RETRIED = 12, 8
 """Sites test a region that seems to fail: all until so many have failed, then one in that many."""
 
@@ -59,12 +58,14 @@ class Growth:
         self.anchor: Floats = space.points(Keys(*self.tree.keys()))[0]
         self.row_runs = np.empty(0, np.int64)
         """The run of each row of `tree`, or -1 for one that would fail and is not run."""
+        self._reopened = np.empty(0, np.intp)
+        """Those of these rows that the next round runs after all."""
 
     @property
     def runs(self) -> int:
         """The runs so far, and at most how many the new elements and sites add."""
         new = self.tree.size - len(self.row_runs) + len(self.sites) - len(self.site_runs)
-        return self.asked + new + int(np.count_nonzero(self.row_runs == _REOPENED))
+        return self.asked + new + len(self._reopened)
 
     def add_sites(self, sites: Floats) -> int:
         """Ask for runs off the grid, and return the first one's row."""
@@ -74,12 +75,12 @@ class Growth:
     def reopen(self, most: int) -> None:
         """Ask for rows that were presumed to fail, if runs have since passed beyond them."""
         if len(rows := np.flatnonzero(self.row_runs < 0)):
-            self.row_runs[rows[~self.would_fail(self._rows(0).points[rows])][:most]] = _REOPENED
+            self._reopened = rows[~self.would_fail(self._rows(0).points[rows])][:most]
 
     def pose(self) -> Runs:
         """Number the new rows and sites, and return those that no earlier run answers."""
         rows, sites = self._rows(self.known), len(self.site_runs)
-        again = np.flatnonzero(self.row_runs == _REOPENED)
+        again, self._reopened = self._reopened, self._reopened[:0]
         parts: Any = zip(
             self._rows(0).take(again) if len(again) else rows.take(again),
             rows,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._bases import Floats
+from .checks import rms
 
 _BITS, _SHARE, _LARGEST = 8, 1e-12, 1e-6
 """What a cancellation leaves has few bits, is tiny beside the other numbers of a run, and is too
@@ -24,8 +25,7 @@ def residue_levels(values: Floats, inputs: Floats, noise: Floats | float = 0.0) 
     if not tiny.any():
         return np.full(len(size), np.nan)
     units = np.ldexp(values - values[0], _BITS - np.frexp(size)[1])
-    rms = np.hypot.reduce(values, axis=0) / np.sqrt(len(values))
-    drowned = (noise > _ALL_NOISE * rms) & (size < _SHARE * largest.max())
+    drowned = (noise > _ALL_NOISE * rms(values)) & (size < _SHARE * largest.max())
     tiny &= (units == np.round(units)).all(axis=0) | drowned
     middle = np.median(values, axis=0)
     return np.where(tiny, np.where(np.abs(middle) > size, middle, 0.0), np.nan)

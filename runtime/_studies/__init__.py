@@ -1,6 +1,5 @@
 """Ask and tell, and the store that keeps the runs."""
 
-from .._surrogates import Named, in_order, read_results
 from .batch import Batch, Failure, Ints, split_finite
 from .ledger import DONE, FAILED, NEW, PENDING, UNKNOWN, Ledger, MemoryLedger
 from .notices import notify
@@ -21,18 +20,15 @@ __all__ = [
     "Ledger",
     "MemoryLedger",
     "ModelError",
-    "Named",
     "Rounds",
     "Store",
     "StorePath",
     "Study",
     "describe_input",
     "failure_error",
-    "in_order",
     "notify",
     "open_rounds",
     "open_store",
-    "read_results",
     "select",
     "split_finite",
     "study_of",

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from .._bases import MAX_LEVEL, Basis, Floats
 from .._grids import Discrete, Domain, Keys, Random, Range, Space
+from .._refinement import OFF_GRID
 from .batch import Batch, Ints
 from .encoding import blobs
 
@@ -15,7 +16,6 @@ Pairs = NDArray[np.complex128]
 """order + 1j * coordinate, which NumPy sorts by order and then by coordinate."""
 Source = Range | Random | Discrete
 
-_OFF_GRID = 2.0
 _SLACK = 2.0**-40
 """In probability: far above the error of a quantile function, and far below the finest cell."""
 
@@ -112,7 +112,7 @@ class Placed:
 
         taken: set[bytes] = set()
         for run in np.r_[np.flatnonzero(claimed), others].tolist():
-            place = self.unit[run] + _OFF_GRID
+            place = self.unit[run] + OFF_GRID
             while place.tobytes() in taken:
                 place[0] = np.nextafter(place[0], np.inf)
             taken.add(place.tobytes())

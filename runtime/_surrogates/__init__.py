@@ -6,7 +6,7 @@ from .report import ConvergenceWarning, Report, advice, basis_names, report_from
 from .results import Named, in_order, read_results
 from .sampling import Estimate
 from .sobol import Sobol
-from .statistics import Spread
+from .statistics import Spread, exact_mean
 from .surrogate import (
     Surrogate,
     from_bytes,
@@ -30,6 +30,7 @@ __all__ = [
     "advice",
     "basis_names",
     "decimals",
+    "exact_mean",
     "failed_runs",
     "from_bytes",
     "in_order",

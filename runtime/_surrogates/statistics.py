@@ -1,10 +1,10 @@
-"""Exact variances and covariances, from orthonormal coefficients."""
+"""Exact means, and exact variances and covariances from orthonormal coefficients."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from .._bases import Floats
+from .._bases import INTEGRAL, Floats
 from .._grids import Index, blocks, magnitudes, orthonormal
 
 
@@ -24,6 +24,13 @@ class Spread:
         self.std: Floats = np.sqrt(total) * scale
         self.rounding: Floats = 2 * np.finfo(float).eps * np.abs(anchored[0])
         self.shares: Floats = parts / np.where(self.std <= self.rounding, np.inf, total)
+
+
+def exact_mean(index: Index, anchored: Floats) -> Floats:
+    """The mean of each output."""
+    weights = index.products(index.space.table(INTEGRAL))
+    mean: Floats = anchored[0] + np.einsum("i,i...", weights[1:], anchored[1:])
+    return mean
 
 
 def covariance(index: Index, anchored: Floats) -> Floats:

@@ -14,7 +14,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._bases import (
-    INTEGRAL,
     MAX_SIZE,
     NORM,
     Basis,
@@ -148,9 +147,7 @@ class Surrogate:
 
     def mean(self) -> Floats:
         """The exact mean of each output."""
-        weights = self._index.products(self._index.space.table(INTEGRAL))
-        mean: Floats = self._anchored[0] + np.einsum("i,i...", weights[1:], self._anchored[1:])
-        return mean
+        return statistics.exact_mean(self._index, self._anchored)
 
     def variance(self) -> Floats:
         """The exact variance of each output."""
