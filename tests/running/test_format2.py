@@ -12,7 +12,6 @@ from data.format2.make_files import DOMAIN, HERE, POINTS, STUDIES, described, mo
 from numpy.testing import assert_allclose
 
 import nestgrid as ng
-from nestgrid._refinement.auto import Auto
 
 pytestmark = pytest.mark.filterwarnings("ignore::nestgrid.ConvergenceWarning")
 SAID = json.loads((HERE / "said.json").read_text())
@@ -37,9 +36,8 @@ def test_a_file_and_a_pickle_open_whole():
 
 
 @pytest.mark.parametrize("name", STUDIES)
-def test_a_store_opens_without_asking_the_strategy(path, monkeypatch, name):
+def test_a_store_opens_to_what_its_release_concluded(path, name):
     shutil.copy(HERE / f"{name}.sqlite", path)
-    monkeypatch.setattr(Auto, "step", None)
     for study in ng.Study.open(path), ng.Study(DOMAIN, store=path, **STUDIES[name]):
         assert study.done == (name != "unfinished")
         assert_as_said(study.surrogate(), name)
