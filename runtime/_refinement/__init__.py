@@ -6,13 +6,16 @@ from .growth import OFF_GRID, Runs
 from .options import Options, Tolerance
 from .regression import regress
 from .residue import without_residues
+from .table import Table, read_table
 
 __all__ = [
     "OFF_GRID",
     "Engine",
     "Options",
     "Runs",
+    "Table",
     "Tolerance",
+    "read_table",
     "regress",
     "rms",
     "rms_bound",

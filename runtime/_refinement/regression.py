@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._bases import Floats, leja, real, require_room, warn, whole
-from .._grids import Discrete, Domain, DomainLike, Grid, Index, Space
-from .._surrogates import Outputs, Report, Surrogate, advice, basis_names, read_results
+from .._bases import Floats, leja, require_room, whole
+from .._grids import Domain, DomainLike, Grid, Index, Space
+from .._surrogates import Report, Surrogate, advice, basis_names
 from .least_squares import Rows, sparse_fit
 from .residue import without_residues
+from .table import check_for_regression, read_table
 
 _MOST_DEGREE = 26
 """What the rounds of `learn_terms` can reach."""
@@ -57,30 +57,13 @@ def regress(x: Any, y: Any, domain: DomainLike, seed: int = 0) -> Surrogate:
     0.166667
     """
     inputs, seed = Domain(domain), whole("seed", seed, 0, 2**64 - 1)
-    points = _read_points(x, inputs)
-    if hasattr(y, "columns") and all(isinstance(name, str) for name in y.columns):
-        y = {name: y[name] for name in y.columns}
-    try:
-        values, named = read_results(y, len(points))
-    except ValueError as error:
-        raise ValueError(f"y is {error}") from None
-    if values.shape[:1] != points.shape[:1] or (len(values) and not values.size):
-        raise ValueError(
-            f"y has shape {values.shape}, but needs outputs for each of {len(points)} rows"
-        )
-    outputs = Outputs(values.shape[1:], named)
-    values = values.reshape(len(values), int(np.prod(outputs.shape)))
-    usable = np.asarray(np.isfinite(values).all(axis=1))
-    if failed := int((~usable).sum()):
-        warn(
-            f"{failed} of {len(usable)} rows have a NaN or infinite output, and are left out",
-            UserWarning,
-        )
-    needed = _BYTES * points.size + 64 * values.size
-    require_room("the table", len(points), needed, "rows", "fit a random part of it")
-    _check_points(points, usable, inputs)
-    values = values[usable]
-    (index, coefficients), errors, _ = least_squares(inputs, points[usable], values, seed)
+    table = read_table(x, y, inputs)
+    needed = _BYTES * table.points.size + 64 * table.values.size
+    require_room("the table", len(table.points), needed, "rows", "fit a random part of it")
+    check_for_regression(table, inputs)
+    usable, outputs = table.usable, table.outputs
+    points, values, failed = table.points[usable], table.values[usable], int((~usable).sum())
+    (index, coefficients), errors, _ = least_squares(inputs, points, values, seed)
     grid = Grid(index)
     report = Report(
         len(values),
@@ -94,7 +77,8 @@ def regress(x: Any, y: Any, domain: DomainLike, seed: int = 0) -> Surrogate:
         failed_share=failed / len(usable),
         advice=advice(values, outputs),
     )
-    return Surrogate(grid, coefficients.reshape(-1, *outputs.shape), report=report, outputs=named)
+    coefficients = coefficients.reshape(-1, *outputs.shape)
+    return Surrogate(grid, coefficients, report=report, outputs=outputs.named)
 
 
 def least_squares(
@@ -131,61 +115,3 @@ def least_squares(
     data = data[index.order]
     index.sweep("from_orthonormal", data)
     return Regression((index, data), fit.errors, fit.held_out)
-
-
-def _read_points(x: Any, domain: Domain) -> Floats:
-    given = x.keys() if isinstance(x, Mapping) else getattr(x, "columns", None)
-    if given is None:
-        given = getattr(getattr(x, "dtype", None), "names", None)
-    keys = {} if given is None else {str(key): key for key in given}
-    if given is None or not (domain.named or isinstance(x, Mapping) or domain.names[0] in keys):
-        points = real("x", x)
-        if points.ndim == 1 and domain.d == 1:
-            points = points[:, None]
-        if points.shape[1:] != (domain.d,):
-            raise ValueError(f"x has shape {points.shape}, but must be (n, {domain.d})")
-        return points
-    columns = {name: real(f"x[{name!r}]", x[keys[name]]) for name in domain.names if name in keys}
-    for name, low, high in zip(domain.names, domain.low, domain.high, strict=True):
-        if name not in columns and low < high:
-            raise ValueError(f"x has no column {name!r}; it has {', '.join(keys)}")
-    shapes = {column.shape for column in columns.values()}
-    if len(shapes) > 1 or len(shape := shapes.pop()) != 1:
-        lengths = {name: column.shape for name, column in columns.items()}
-        raise ValueError(
-            f"the columns of x must be flat and equally long, but have shapes {lengths}"
-        )
-    pairs = zip(domain.names, domain.low, strict=True)
-    return np.column_stack([columns.get(name, np.full(shape, low)) for name, low in pairs])
-
-
-def _check_points(points: Floats, usable: Any, domain: Domain) -> None:
-    varying = int((domain.low < domain.high).sum())
-    combinations = np.prod(
-        [len(s.values) if isinstance(s, Discrete) else np.inf for s in domain.inputs], dtype=float
-    )
-    distinct, least = len(np.unique(points[usable], axis=0)), int(min(varying + 2, combinations))
-    for name, source, column in zip(domain.names, domain.inputs, points.T, strict=True):
-        if (outside := usable & (source.nearest(np.nan_to_num(column)) != column)).any():
-            i = int(outside.argmax())
-            raise ValueError(
-                f"row {i} has {name} = {column[i]}, outside that input ({source}); "
-                f"{outside.sum()} rows are outside it. Widen the domain or drop them"
-            )
-        if usable.sum() >= least and source.low < source.high and not np.ptp(column[usable]):
-            raise ValueError(
-                f"the column of input {name!r} is constant, so its effect cannot be fitted; "
-                f"make it a fixed input of {column[usable][0]}, or vary it"
-            )
-    if distinct < least:
-        raise ValueError(
-            f"too few rows: {varying} varying inputs need at least {least} distinct points with "
-            f"results, and there are {distinct}"
-        )
-    moved = (points[usable] != np.median(points[usable], axis=0)).sum(axis=1)
-    if varying > 1 and moved.max() < 2:
-        warn(
-            "the rows vary one input at a time, so they show no interaction, and the error "
-            "estimate leaves those out; add rows that vary several",
-            UserWarning,
-        )

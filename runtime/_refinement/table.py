@@ -1,0 +1,114 @@
+"""Tables of runs that were made elsewhere: reading them, and judging their rows for regression."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._bases import Floats, real, warn
+from .._grids import Discrete, Domain
+from .._surrogates import Outputs, read_results
+
+
+class Table(NamedTuple):
+    """Points as [row, input] in the domain's order, and values as [row, column of the outputs]."""
+
+    points: Floats
+    values: Floats
+    outputs: Outputs
+
+    @property
+    def usable(self) -> NDArray[np.bool_]:
+        """The rows whose values are all finite. The others are runs that failed."""
+        return np.asarray(np.isfinite(self.values).all(axis=1))
+
+
+def read_table(x: Any, y: Any, domain: Domain) -> Table:
+    """The table of `x` and `y`, in any of the forms that `regress` takes.
+
+    A usable row outside the domain is refused. The point of a failed row may be anything, even NaN.
+    """
+    points = _read_points(x, domain)
+    if hasattr(y, "columns") and all(isinstance(name, str) for name in y.columns):
+        y = {name: y[name] for name in y.columns}
+    try:
+        values, named = read_results(y, len(points))
+    except ValueError as error:
+        raise ValueError(f"y is {error}") from None
+    if values.shape[:1] != points.shape[:1] or (len(values) and not values.size):
+        raise ValueError(
+            f"y has shape {values.shape}, but needs outputs for each of {len(points)} rows"
+        )
+    outputs = Outputs(values.shape[1:], named)
+    table = Table(points, values.reshape(len(values), int(np.prod(outputs.shape))), outputs)
+    usable = table.usable
+    for name, source, column in zip(domain.names, domain.inputs, points.T, strict=True):
+        if (outside := usable & (source.nearest(np.nan_to_num(column)) != column)).any():
+            i = int(outside.argmax())
+            raise ValueError(
+                f"row {i} has {name} = {column[i]}, outside that input ({source}); "
+                f"{outside.sum()} rows are outside it. Widen the domain or drop them"
+            )
+    return table
+
+
+def check_for_regression(table: Table, domain: Domain) -> None:
+    """Refuse rows that cannot determine a regression, and warn of those that would mislead it."""
+    points = table.points[table.usable]
+    if failed := len(table.points) - len(points):
+        warn(
+            f"{failed} of {len(table.points)} rows have a NaN or infinite output, and are left out",
+            UserWarning,
+        )
+    varying = int((domain.low < domain.high).sum())
+    combinations = np.prod(
+        [len(s.values) if isinstance(s, Discrete) else np.inf for s in domain.inputs], dtype=float
+    )
+    distinct, least = len(np.unique(points, axis=0)), int(min(varying + 2, combinations))
+    for name, source, column in zip(domain.names, domain.inputs, points.T, strict=True):
+        if len(points) >= least and source.low < source.high and not np.ptp(column):
+            raise ValueError(
+                f"the column of input {name!r} is constant, so its effect cannot be fitted; "
+                f"make it a fixed input of {column[0]}, or vary it"
+            )
+    if distinct < least:
+        raise ValueError(
+            f"too few rows: {varying} varying inputs need at least {least} distinct points with "
+            f"results, and there are {distinct}"
+        )
+    moved = (points != np.median(points, axis=0)).sum(axis=1)
+    if varying > 1 and moved.max() < 2:
+        warn(
+            "the rows vary one input at a time, so they show no interaction, and the error "
+            "estimate leaves those out; add rows that vary several",
+            UserWarning,
+        )
+
+
+def _read_points(x: Any, domain: Domain) -> Floats:
+    given = x.keys() if isinstance(x, Mapping) else getattr(x, "columns", None)
+    if given is None:
+        given = getattr(getattr(x, "dtype", None), "names", None)
+    keys = {} if given is None else {str(key): key for key in given}
+    if given is None or not (domain.named or isinstance(x, Mapping) or domain.names[0] in keys):
+        points = real("x", x)
+        if points.ndim == 1 and domain.d == 1:
+            points = points[:, None]
+        if points.shape[1:] != (domain.d,):
+            raise ValueError(f"x has shape {points.shape}, but must be (n, {domain.d})")
+        return points
+    columns = {name: real(f"x[{name!r}]", x[keys[name]]) for name in domain.names if name in keys}
+    for name, low, high in zip(domain.names, domain.low, domain.high, strict=True):
+        if name not in columns and low < high:
+            raise ValueError(f"x has no column {name!r}; it has {', '.join(keys)}")
+    shapes = {column.shape for column in columns.values()}
+    if len(shapes) > 1 or len(shape := shapes.pop()) != 1:
+        lengths = {name: column.shape for name, column in columns.items()}
+        raise ValueError(
+            f"the columns of x must be flat and equally long, but have shapes {lengths}"
+        )
+    pairs = zip(domain.names, domain.low, strict=True)
+    return np.column_stack([columns.get(name, np.full(shape, low)) for name, low in pairs])
