@@ -5,11 +5,13 @@ from __future__ import annotations
 import codecs
 import math
 import re
+import warnings
 from collections.abc import Sequence
-from itertools import takewhile
 
 from .._execution import RunFailed
 from ._encoding import wide_encoding
+from ._headers import find_columns
+from ._lines import HEADER_LINES, is_filler, split_heading, split_row
 from ._numbers import parse_plain
 from ._output import note
 
@@ -48,7 +50,7 @@ class Printout:
         outputs = self._outputs
         lines = self._ending.lstrip("\ufeff").strip().splitlines() or [""]
         named = _numbers([self._named.get(name, "").strip("\"'") for name in outputs], len(outputs))
-        plain = self._plain(lines[self._cut :])
+        plain = self._plain(lines[self._cut :], bool(named))
         if not (values := named or plain):
             missing = next(name for name in outputs if not _numbers([self._named.get(name, "")], 1))
             raise RunFailed(
@@ -70,18 +72,66 @@ class Printout:
                 break
         return values
 
-    def _plain(self, lines: list[str]) -> list[float]:
+    def _plain(self, lines: list[str], named: bool) -> list[float]:
+        """The results in the last line or in all of them. They may also have been `named`."""
         count = len(self._outputs)
-        last = _words(lines[-1]) if lines else []
-        # A table's header says which column is which.
-        rows = takewhile(lambda words: len(words) == len(last), map(_words, reversed(lines)))
-        header = next((row for row in rows if all(parse_plain(word) is None for word in row)), [])
-        columns = {name.strip("\"'"): word for name, word in zip(header, last, strict=False)}
-        if not columns.keys().isdisjoint(self._outputs):
-            last = [columns.get(name, "") for name in self._outputs]
-        return _numbers(last, count) or _numbers(
-            [] if self._cut else _words(" ".join(lines)), count
-        )
+        if not lines:
+            return []
+        last = split_row(lines[-1])
+        columns, before = _header(lines[:-1], len(last), self._outputs)
+        if columns:
+            single = {name: last[own[0]] for name, own in columns.items() if len(own) == 1}
+            return _numbers([single.get(name, "") for name in self._outputs], count)
+        if values := _numbers(_words(lines[-1]), count):
+            if not named:
+                self._doubt_order(lines[:-1], before)
+            return values
+        return _numbers([] if self._cut else _words(" ".join(lines)), count)
+
+    def _doubt_order(self, above: list[str], nearest: int) -> None:
+        """Object to a line that has all the outputs' names in another order than the study's.
+
+        It may be a header if it has a heading for each. Else only the `nearest` text counts.
+        """
+        words = [rf"(?<![^\W_]){re.escape(name)}(?![^\W_])" for name in self._outputs]
+        patterns = [re.compile(word, re.I) for word in words]
+        for i in reversed(range(len(above))):
+            line = above[i]
+            if not all(pattern.search(line) for pattern in patterns):
+                continue
+            places = [word.start() for pattern in patterns if (word := pattern.search(line))]
+            if places == sorted(places):
+                return
+            doubt = f"{line.strip()[:200]!r} names the outputs in another order than the study"
+            if split_heading(line, len(places)):
+                raise RunFailed(f"{doubt}, and may head the last line; print NAME = NUMBER")
+            if i == nearest:
+                warnings.warn(f"{doubt}; it is not taken for a header", stacklevel=1)
+
+
+def _header(
+    above: list[str], width: int, outputs: Sequence[str]
+) -> tuple[dict[str, list[int]], int]:
+    """The outputs' columns in the table that these lines end with, and the line before that table.
+
+    Rules, blank lines and further headings, such as units, may lie between a header and its rows.
+    """
+    columns: dict[str, list[int]] = {}
+    headings = 0
+    for i in reversed(range(len(above))):
+        if is_filler(line := above[i]):
+            continue
+        cells = split_row(line)
+        if len(cells) == width and any(parse_plain(cell) is not None for cell in cells):
+            if headings:
+                return columns, i
+        elif headings < HEADER_LINES and (names := split_heading(line, width)):
+            # A unit may be an output's name by chance.
+            columns = max(columns, find_columns(names, outputs), key=len)
+            headings += 1
+        else:
+            return columns, i
+    return columns, -1
 
 
 def _words(text: str) -> list[str]:

@@ -6,27 +6,20 @@ import csv
 import io
 import re
 import sys
-import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from . import _numbers
 from ._encoding import wide_encoding
+from ._headers import DELIMITERS, find_columns, folded, split_header, split_records
 from ._output import note
 
-if TYPE_CHECKING:
-    from _csv import Reader
-
-DELIMITERS = ",;\t| "
 HEADER_WITHIN = 200  # lines
 # Numbers read alike in all of these, so the one that spells the columns' names is right enough.
 CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp850", "cp437"]
 CODE_PAGES += ["cp866", "mac-roman", "cp932", "gbk", "cp949", "cp950"]
-# A unit after a name: mass (kg), T [K], k (W/(m K)).
-_UNIT = r"(?:\((?:[^()]|\([^()]*\))*\)|\[[^\[\]]*\])"
 _TOTAL = re.compile(r"(grand )?(totals?|totale|totaal|sum|summe|somme|suma|gesamt)\W*", re.I)
 
 
@@ -90,11 +83,14 @@ def read_table(
         lines = io.StringIO(text.replace("\ufeff", "").rstrip("\x1a\0"), None).readlines()
         for start, line in enumerate(lines[:HEADER_WITHIN]):
             for delimiter in DELIMITERS:
-                header = _header(line, delimiter)
-                found = _find(header, names)
+                header = split_header(line, delimiter)
+                found = find_columns(header, names)
                 missing = [name for name in required if name not in found]
                 if not missing:
                     place = f"{source}, row {start + 1}"
+                    if delimiter == "\t" and (plain := _without_padding(lines[start:])):
+                        lines[start:], header = plain, split_header(plain[0], delimiter)
+                        found = find_columns(header, names)
                     table = Table(source, delimiter, decimal, _single(found, place), guess=guess)
                     _fill(table, header, lines, start + 1)
                     _drop_units(table)
@@ -124,52 +120,16 @@ def _decodings(data: bytes, encoding: str | None, source: str) -> Iterator[tuple
             yield data.decode(code_page, errors="replace"), code_page
 
 
-def _records(lines: list[str], delimiter: str) -> Reader:
-    if delimiter == " ":
-        lines = [line.replace("\t", " ").strip() for line in lines]
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+def _without_padding(lines: list[str]) -> list[str] | None:
+    """A header and its rows with single tabs, if runs of tabs only line the columns up.
 
-
-def _header(line: str, delimiter: str) -> list[str]:
-    try:
-        line = re.sub(r"^\s*# *", "", line)  # NumPy's savetxt writes the header as a comment.
-        if delimiter == " ":  # A unit is part of the name before it.
-            line = re.sub(
-                rf"(?<=\S)\s+({_UNIT})(?!\S)", lambda unit: "".join(unit[1].split()), line
-            )
-        return [cell.strip() for cell in next(_records([line], delimiter), [])]
-    except csv.Error:
-        return []
-
-
-def _folded(name: str) -> str:
-    name = unicodedata.normalize("NFKC", name).casefold().replace("\u200b", "")
-    return re.sub(r"[\s_]+", " ", name.strip().strip("'")).strip()
-
-
-def _find(header: list[str], names: Sequence[str]) -> dict[str, list[int]]:
-    """The columns of each name: those headed by it alone, or else by it and a unit."""
-    bare = _headed(header, names)
-    taken = {column for columns in bare.values() for column in columns}
-    stems = [
-        "" if i in taken else re.sub(rf"{_UNIT}$", "", cell).strip()
-        for i, cell in enumerate(header)
-    ]
-    return _headed(stems, names) | bare
-
-
-def _headed(header: list[str], names: Sequence[str]) -> dict[str, list[int]]:
-    """Case counts only between names that differ in nothing else."""
-    alike: dict[str, list[str]] = {}
-    for name in names:
-        alike.setdefault(_folded(name), []).append(name)
-    found: dict[str, list[int]] = {}
-    for column, cell in enumerate(header):
-        candidates = alike.get(_folded(cell), [])
-        for name in candidates:
-            if len(candidates) == 1 or cell in (name, f"'{name}"):
-                found.setdefault(name, []).append(column)
-    return found
+    They do if the lines have different numbers of tabs, but the same number of filled cells.
+    """
+    plain = [re.sub(r"\t[\t ]*\t", "\t", line) for line in lines]
+    rows = [i for i, line in enumerate(lines) if not i or (line.strip() and line[0] != "#")]
+    tabs = {lines[i].count("\t") for i in rows}
+    separators = {plain[i].rstrip().count("\t") for i in rows}
+    return plain if len(tabs) > 1 and len(separators) == 1 else None
 
 
 def _single(found: dict[str, list[int]], place: str) -> dict[str, int]:
@@ -189,14 +149,14 @@ def _fill(table: Table, header: list[str], lines: list[str], row: int) -> None:
         if i not in table.columns.values():
             others[name if name and name not in others else f"{name} (column {i + 1})".strip()] = i
     body = [("" if _is_comment(line, table.delimiter) else line) for line in lines[row:]]
-    records = _records(body, table.delimiter)
+    records = split_records(body, table.delimiter)
     try:
         for record in records:
             row += 1
             cells = [cell.strip() for cell in record]
             wanted = {name: (cells[i:] or [""])[0] for name, i in table.columns.items()}
             if not any(cells) or all(
-                _folded(wanted[name]) in (_folded(name), _folded(header[i]))
+                folded(wanted[name]) in (folded(name), folded(header[i]))
                 for name, i in table.columns.items()
             ):
                 continue  # An empty row, or the header again where files were joined.
@@ -206,10 +166,13 @@ def _fill(table: Table, header: list[str], lines: list[str], row: int) -> None:
                 note(f"{table.source}, row {row} is taken for totals, and skipped")
                 break
             if _is_shifted(cells, header, table):
+                advice = "quote any number that has a decimal comma"
+                if table.delimiter == "\t":
+                    advice = "give each a heading, with one tab between columns"
                 raise ValueError(
                     f"{table.source}, row {row}, column {min(len(cells), width) + 1}: the row has "
-                    f"{len(cells)} cells and the header {width}. Fill each column once, and quote "
-                    "any number that has a decimal comma"
+                    f"{len(cells)} cells and the header {width}. Fill each column once, "
+                    f"and {advice}"
                 )
             table.others[row] = {name: (cells[i:] or [""])[0] for name, i in others.items()}
             if any(wanted.values()):
@@ -238,9 +201,14 @@ def _is_shifted(cells: list[str], header: list[str], table: Table) -> bool:
         return len(cells) != len(header)
     if any(cells[len(header) :]):
         return True
+    last = max(table.columns.values())
+    if table.delimiter == "\t" and not all(header[:last]):
+        # The blank heading may be padding. A first one may also head a data frame's index.
+        stray = any(cells[i] for i in range(1, min(last, len(cells))) if not header[i])
+        lacking = any(name and not cell for name, cell in zip(header, cells, strict=False))
+        return any(header[len(cells) :]) or (stray and lacking)
     if table.delimiter != ",":
         return False
     # The digits after a decimal comma could have landed in a column that nobody reads.
-    last = max(table.columns.values())
     spilled = any(cell.isdigit() for cell in cells[last + 1 : last + 2])
     return spilled and (len(cells) > len(header) or not header[last + 1])

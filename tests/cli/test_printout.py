@@ -37,6 +37,12 @@ def run(*command):
         "time,drag,lift\n9,-0.002,1.5\n",
         "# drag lift\n7 8\n-0.002 1.5\n",
         "lift: computing\n1.5 -0.002",
+        "case drag lift\nA 7 8\nB -0.002 1.5",
+        "computing drag and lift\nstep 1 of 1\n1.5 -0.002",
+        "drag lift\n7 8\nlift drag\n1.5 -0.002",
+        "drag lift\n7 8\nlift = 1.5, drag = -0.002",
+        "| drag | lift |\n|---|---|\n| -0.002 | 1.5 |",
+        "drag;lift\n-0,002;1,5",
     ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -49,11 +55,29 @@ def test_forms_of_output(text, encoding):
     [
         *("", "1 2 3", "step 1\n2", "lift = 1", "lift=1 drag=2\n3 4", "lift = 1\n3 4"),
         *("lift = 1,5\ndrag = 2", "lift = 1k\ndrag = 2\n3 4", "lift = nan\n3 4", "step,drag\n1,2"),
+        *("drag_N lift_N\n1 2", "Drag force  Lift force\n1 2", "drag drag lift\n1 2 3"),
+        *("drag lift\n1 2\nthe step is halved\n3 4", "drag lift\n1 2\nmin max\n3 4"),
+        "drag lift\n1,234 2,345",
     ],
 )
 def test_unclear_output_is_a_failure(text):
     with pytest.raises(RunFailed):
         read(text)
+
+
+@pytest.mark.parametrize(
+    "header", ["drag lift", "Drag LIFT", "drag (N) lift [N]", "% drag, lift", "Forces: drag lift"]
+)
+@pytest.mark.parametrize(
+    "between", ["", "\n", "---------\n", "==== ====\n", "N N\n", "[N] [1/s]\n--\n7 8\n\f\n"]
+)
+def test_a_header_names_its_columns_across_rules_and_units(header, between):
+    assert read(f"a title\n{header}\n{between}-0.002 1.5\n") == [1.5, -0.002]
+
+
+def test_a_sentence_that_may_be_a_header_gets_a_warning():
+    with pytest.warns(UserWarning, match="in another order"):
+        assert read("the drag and the lift\n1 2") == [1, 2]
 
 
 def test_output_may_be_cut_anywhere():
