@@ -8,11 +8,13 @@ import shutil
 import stat
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 
 from .._execution import RunFailed
 from ._encoding import wide_encoding
+from ._output import note
+from ._process import STARTING
 from ._slots import Slots
 
 POINT_FILE = "nestgrid-point.json"
@@ -36,10 +38,15 @@ class Deck:
         self._root = store.with_name(f"{store.stem}-runs")
         # A template folder may hold the study itself.
         self._ours = {self._root, *(Path(f"{store}{end}") for end in ("", "-journal", "-lock"))}
+        self._links: dict[Path, Path] = {}  # Those that lead nowhere, with their targets.
         self._sources = dict(self._listing(Path(template))) if template is not None else {}
         if self.results:  # That of an earlier run by hand would pass for the result of every run.
             self._sources.pop(self.results, None)
+            self._links.pop(self.results, None)
+        self._modes = {name: source.stat().st_mode for name, source in self._sources.items()}
+        self._folders = [name for name, mode in self._modes.items() if stat.S_ISDIR(mode)]
         self._texts: dict[Path, tuple[str, str]] = {}
+        self._gone: set[Path] = set()
         self.used: set[str] = set()
         for name, source in self._sources.items():
             text, encoding = _read_text(source)
@@ -55,9 +62,14 @@ class Deck:
         waiting = [template]
         while waiting:
             for source in sorted(waiting.pop().iterdir()):
-                if source.resolve() not in self._ours:
-                    yield source.relative_to(template), source
+                name = source.relative_to(template)
+                if source.is_symlink() and not source.exists():
+                    self._links[name] = source.readlink()
+                elif source.resolve() not in self._ours:
+                    yield name, source
                     if source.is_dir():
+                        if any(source.samefile(template / outer) for outer in name.parents):
+                            raise ValueError(f"{source} leads back into the template; remove it")
                         waiting.append(source)
 
     def holds(self, name: str) -> bool:
@@ -82,18 +94,37 @@ class Deck:
                 with suppress(OSError):
                     (folder / POINT_FILE).write_text(json.dumps(values) + "\n")
             else:
-                shutil.rmtree(folder, ignore_errors=True)
+                self._remove(folder)
 
     def _fill(self, folder: Path, values: Mapping[str, float]) -> None:
-        for name, source in self._sources.items():
-            if name in self._texts:
-                text, encoding = self._texts[name]
-                (folder / name).write_bytes(self._slots.fill(text, values).encode(encoding))
-                shutil.copymode(source, folder / name)
-            elif source.is_dir():
+        for name, mode in self._modes.items():
+            if stat.S_ISDIR(mode):
                 (folder / name).mkdir()
             else:
-                shutil.copy(source, folder / name)
+                with STARTING if mode & stat.S_IXUSR else nullcontext():
+                    self._write(name, folder / name, values)
+        for name, target in self._links.items():
+            (folder / name).symlink_to(target)
+        for name in reversed(self._folders):  # Last, since a folder may be read-only.
+            (folder / name).chmod(self._modes[name])
+
+    def _write(self, name: Path, path: Path, values: Mapping[str, float]) -> None:
+        if name in self._texts:
+            text, encoding = self._texts[name]
+            path.write_bytes(self._slots.fill(text, values).encode(encoding))
+            path.chmod(self._modes[name])
+        elif self._sources[name].exists():
+            shutil.copy(self._sources[name], path)
+        elif name not in self._gone:  # As an editor's swap file is, once the editor is closed.
+            self._gone.add(name)
+            note(f"warning: {self._sources[name]} has gone, and further runs are without it")
+
+    def _remove(self, folder: Path) -> None:
+        for name in self._folders:
+            with suppress(OSError):
+                if not (folder / name).is_symlink():
+                    (folder / name).chmod(stat.S_IRWXU)
+        shutil.rmtree(folder, ignore_errors=True)
 
     def close(self) -> None:
         """Remove the folder of the runs, unless some were kept."""

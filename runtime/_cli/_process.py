@@ -6,12 +6,14 @@ import os
 import selectors
 import signal
 import subprocess
+import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
 from .._execution import RunFailed
+from ._stopping import REQUESTS
 
 GRACE_SECONDS = 2.0
 # How long output may trail the program's end, as it does through `tee`. What the program leaves
@@ -19,6 +21,13 @@ GRACE_SECONDS = 2.0
 LINGER_SECONDS = 0.5
 POLL_SECONDS = 0.05
 PIECE_BYTES = 2**20  # No pipe holds more, so one read empties it.
+# A scheduler signals a job's processes one by one, so a program may end before our signal comes,
+# even with status 0. Its ending counts only after this long, or half its own time if that is less.
+SETTLE_SECONDS = 0.1
+
+STARTING = threading.Lock()
+"""Held to start a program, and to write one. A child has copies of our open files while it starts,
+and Linux refuses to run a file that any process has open for writing."""
 
 Sink = Callable[[bytes], None]
 
@@ -28,31 +37,35 @@ def execute(
     folder: Path | None,
     sinks: tuple[Sink, Sink],
     timeout: float,
-    stopped: Callable[[], bool],
+    stopped: Callable[[float], bool],
 ) -> None:
-    """Run a command, and pass its output and its error output to `sinks`."""
-    deadline = time.monotonic() + timeout
+    """Run a command, and pass its output and its error output to `sinks`.
+
+    `stopped` waits so many seconds for a request to stop, which raises KeyboardInterrupt.
+    """
     try:
         # Pipes, not files: a program that opens /dev/stdout would truncate a file.
-        process = subprocess.Popen(
-            command,
-            cwd=folder,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
-            process_group=0,
-        )
+        with STARTING:
+            process = subprocess.Popen(
+                command,
+                cwd=folder,
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.PIPE,
+                process_group=0,
+            )
     except OSError as error:
         raise RunFailed(f"could not be started: {error}") from None
+    start = time.monotonic()
     with process, selectors.DefaultSelector() as pipes:
         try:
             for pipe, sink in zip((process.stdout, process.stderr), sinks, strict=True):
                 assert pipe is not None
                 pipes.register(pipe, selectors.EVENT_READ, sink)
             while process.poll() is None:
-                if stopped():
+                if stopped(0):
                     raise KeyboardInterrupt
-                if time.monotonic() > deadline:
+                if time.monotonic() > start + timeout:
                     raise RunFailed(f"timed out after {timeout:g} s")
                 if pipes.get_map():
                     _read(pipes)
@@ -60,6 +73,8 @@ def execute(
                     with suppress(subprocess.TimeoutExpired):
                         process.wait(POLL_SECONDS)
             _read_while(pipes, lambda: bool(pipes.get_map()), LINGER_SECONDS)
+            if stopped(_settling_time(process.returncode, time.monotonic() - start)):
+                raise KeyboardInterrupt
         except BaseException:
             _end_group(process, pipes)
             raise
@@ -68,6 +83,14 @@ def execute(
         raise RunFailed(f"was killed by signal {number} ({signal.strsignal(number)})")
     if process.returncode:
         raise RunFailed(f"exited with status {process.returncode}")
+
+
+def _settling_time(status: int, seconds: float) -> float:
+    """How long to wait for a signal that may have ended a program which ran for `seconds`."""
+    number = -status if status < 0 else status - 128  # A shell reports signal n as 128 + n.
+    if number in (*REQUESTS, signal.SIGKILL):
+        return GRACE_SECONDS
+    return min(SETTLE_SECONDS, seconds / 2)
 
 
 def _read(pipes: selectors.BaseSelector) -> None:

@@ -6,7 +6,6 @@ import math
 import os
 import re
 import shutil
-import threading
 from collections.abc import Sequence
 from contextlib import nullcontext
 from pathlib import Path
@@ -17,7 +16,8 @@ from ._deck import Deck
 from ._output import note
 from ._printout import Printout
 from ._process import PIECE_BYTES, execute
-from ._slots import Slots
+from ._slots import Field, Slots
+from ._stopping import Stop
 
 KEPT_ERROR_BYTES = 4000
 
@@ -38,10 +38,9 @@ class Program:
         deck: Deck | None = None,
     ) -> None:
         self._inputs, self._outputs, self._deck = inputs, outputs, deck
-        self._slots = slots or Slots(inputs)
+        self._slots = slots or Slots(dict.fromkeys(inputs, Field()))
         self._timeout = math.inf if timeout is None else timeout
-        self.stopped = False
-        self._thread = threading.local()
+        self.stop = Stop()
         self._program, self._arguments = _locate(command[0], deck), command[1:]
         self._check_slots("\0".join(command))
         for word in self._arguments if deck else ():
@@ -66,21 +65,11 @@ class Program:
         if unknown:
             note(f"warning: {{{unknown[0]}}} is not an input, and is passed as it stands")
 
-    @property
-    def runs_in_this_thread(self) -> bool:
-        """Whether the caller has interrupted a run, as a signal's handler may."""
-        return getattr(self._thread, "running", False)
-
     def __call__(self, point: Floats) -> list[float]:
-        try:
-            self._thread.running = True
+        with self.stop.deferred():
             return self._run(point)
-        finally:
-            self._thread.running = False
 
     def _run(self, point: Floats) -> list[float]:
-        if self.stopped:
-            raise KeyboardInterrupt
         values = dict(zip(self._inputs, point.tolist(), strict=True))
         command = [self._program, *(self._slots.fill(word, values) for word in self._arguments)]
         results = self._deck.results if self._deck else None
@@ -92,7 +81,7 @@ class Program:
         sinks = (lambda _: None) if results else printout.feed, keep_error
         with self._deck.folder(values) if self._deck else nullcontext() as folder:
             try:
-                execute(command, folder, sinks, self._timeout, lambda: self.stopped)
+                execute(command, folder, sinks, self._timeout, self.stop.requested)
                 if folder and results:
                     return _read_results(folder, results, printout)
                 return printout.results()

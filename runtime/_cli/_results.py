@@ -82,4 +82,8 @@ def export(arguments: Namespace) -> int:
         project.surrogate().to_c(arguments.file, arguments.name)
     else:
         project.surrogate().save(arguments.file)
+        note(
+            f"wrote {arguments.file} as a surrogate archive, which only nestgrid.load reads. For "
+            "a spreadsheet export to a .csv file, and for a picture use 'nestgrid plot'"
+        )
     return Exit.OK

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import signal
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator
@@ -14,14 +13,13 @@ from functools import partial
 import numpy as np
 
 from .._bases import Floats
-from .._grids import Discrete
+from .._grids import Discrete, read_bases, restore_bases
 from .._studies import ModelError
 from .._surrogates import ConvergenceWarning
-from ._coordinates import project_widths
 from ._deck import Deck
 from ._program import Program
 from ._project import Project
-from ._slots import Slots
+from ._slots import Field, Slots
 from ._status import show_status
 
 
@@ -32,14 +30,7 @@ def run(arguments: Namespace) -> int:
     command = arguments.command[arguments.command[:1] == ["--"] :]
     if not command:
         raise ValueError("name a program after --, such as: nestgrid run -- ./simulator {mass}")
-    whole = [
-        name
-        for name, source in zip(project.inputs, project.domain.inputs, strict=True)
-        if isinstance(source, Discrete)
-        and not (source.values % 1).any()
-        and abs(source.values).max() < 2**53
-    ]
-    slots, deck = partial(Slots, project.inputs, project_widths(project), whole), None
+    slots, deck = partial(Slots, _fields(project)), None
     if arguments.template is not None or arguments.results is not None or arguments.keep:
         deck = Deck(
             arguments.template,
@@ -57,13 +48,31 @@ def run(arguments: Namespace) -> int:
     pool = ThreadPoolExecutor(arguments.jobs) if arguments.jobs > 1 else nullcontext()
     tidy = closing(deck) if deck else nullcontext()
     try:
-        with _stopping(program), _logging(), tidy, pool as executor, quiet:
+        with program.stop.listening(), _logging(), tidy, pool as executor, quiet:
             project.study.run(model, vectorized=False, executor=executor, retries=arguments.retries)
     except ModelError:
         if arguments.json:
             show_status(project, True)
         raise
     return show_status(project, arguments.json)
+
+
+def _fields(project: Project) -> dict[str, Field]:
+    domain, fields = project.domain, {}
+    bases = read_bases(domain, restore_bases(project.store.get("basis")))
+    for name, source, basis in zip(project.inputs, domain.inputs, bases, strict=True):
+        whole = (
+            isinstance(source, Discrete)
+            and not (source.values % 1).any()
+            and abs(source.values).max() < 2**53
+        )
+        one_sided = (
+            basis is not None
+            and not basis.continuous
+            and any(point.endswith(("+", "-")) for point in basis.points)
+        )
+        fields[name] = Field(float(source.low), float(source.high), whole, one_sided)
+    return fields
 
 
 @contextmanager
@@ -78,23 +87,3 @@ def _logging() -> Iterator[None]:
     finally:
         log.setLevel(level)
         log.removeHandler(handler)
-
-
-@contextmanager
-def _stopping(program: Program) -> Iterator[None]:
-    """Pass a request to stop on to the runs, which have process groups of their own."""
-
-    def stop(*_: object) -> None:
-        again, program.stopped = program.stopped, True
-        # A run in this thread ends itself. An exception while it starts would leave it running.
-        if again or not program.runs_in_this_thread:
-            raise KeyboardInterrupt
-
-    requests = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-    heeded = [number for number in requests if signal.getsignal(number) != signal.SIG_IGN]
-    earlier = {number: signal.signal(number, stop) for number in heeded}
-    try:
-        yield
-    finally:
-        for number, handler in earlier.items():
-            signal.signal(number, handler)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import decimal
 import re
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Mapping
+from typing import NamedTuple
 
 from .._execution import RunFailed
 from ._output import note
@@ -12,26 +14,35 @@ from ._output import note
 _FORMAT = r"[-+<>#%]*[\d.]+\w?|[-+ ]?[\d.]*[eEfFgGd]"
 # A format that moves a value by more than this share of its input's width gets a warning.
 COARSE = 1e-4
+# CalculiX and Abaqus take this many characters of a number. CalculiX drops the rest in silence.
+WIDEST = 20
+# A value is rounded to that width only if this moves it by less than this share of its input's.
+NEGLIGIBLE = 1e-9
+
+
+class Field(NamedTuple):
+    """What decides how an input is written.
+
+    A `whole` one takes only whole numbers. A `one_sided` one has points just beside a cell's edge,
+    whose side is in their last digits.
+    """
+
+    low: float = 0.0
+    high: float = 0.0
+    whole: bool = False
+    one_sided: bool = False
 
 
 class Slots:
-    """Finds and fills the slots of `inputs`. Those in `whole` are written without a point."""
+    """Finds and fills the slots of the inputs that `fields` names."""
 
-    def __init__(
-        self,
-        inputs: Sequence[str],
-        widths: Mapping[str, float] | None = None,
-        whole: Container[str] = (),
-        *,
-        script: bool = False,
-    ) -> None:
+    def __init__(self, fields: Mapping[str, Field], *, script: bool = False) -> None:
         # In a file, ${NAME} is most likely a shell's or a solver's own variable.
         start = r"(?<!\$)" * script
         self._pattern = re.compile(
-            rf"{start}\{{({'|'.join(map(re.escape, inputs))})(?::({_FORMAT}))?\}}"
+            rf"{start}\{{({'|'.join(map(re.escape, fields))})(?::({_FORMAT}))?\}}"
         )
-        self._whole = whole
-        self._widths = widths or {}
+        self._fields = fields
         self._warned: set[str] = set()
 
     def names(self, text: str, source: str) -> set[str]:
@@ -51,17 +62,41 @@ class Slots:
         return self._pattern.sub(lambda slot: self._written(slot, values[slot[1]]), text)
 
     def _written(self, slot: re.Match[str], value: float) -> str:
-        name, style = slot[1], slot[2] or "d" * (slot[1] in self._whole)
+        field = self._fields[slot[1]]
+        style = slot[2] or "d" * field.whole
         if style.endswith("d"):
             if not value.is_integer():
                 raise RunFailed(f"was not started: {slot[0]} needs a whole number, not {value!r}")
             return format(int(value), style)
-        text = format(value, style)
-        slack = COARSE * (self._widths.get(name) or abs(value))
-        if abs(float(text) - value) > slack and slot[0] not in self._warned:
-            self._warned.add(slot[0])
-            note(
-                f"warning: {slot[0]} writes {value!r} as {text.strip()}, so the program is run "
-                "at another point than the one recorded; give the format more digits"
+        text, width = format(value, style), field.high - field.low or abs(value)
+        if not style and len(text) > WIDEST:
+            short = _shortened(value, field)
+            if abs(float(short) - value) <= (0 if field.one_sided else NEGLIGIBLE * width):
+                return short
+            self._warn(
+                slot[0],
+                f"writes {text}, whose last digits matter. Some solvers, such as CalculiX, read "
+                f"only {WIDEST} characters; for those, use other units or a format such as "
+                f"{{{slot[1]}:.12e}}",
+            )
+        elif abs(float(text) - value) > COARSE * width:
+            self._warn(
+                slot[0],
+                f"writes {value!r} as {text.strip()}, so the program is run at another point "
+                "than the one recorded; give the format more digits",
             )
         return text
+
+    def _warn(self, slot: str, problem: str) -> None:
+        if slot not in self._warned:
+            self._warned.add(slot)
+            note(f"warning: {slot} {problem}")
+
+
+def _shortened(value: float, field: Field) -> str:
+    """A value with as many digits as fit in WIDEST characters. An input's ends round inwards."""
+    inwards = {field.low: decimal.ROUND_CEILING, field.high: decimal.ROUND_FLOOR}
+    context = decimal.Context(prec=17, rounding=inwards.get(value, decimal.ROUND_HALF_EVEN))
+    while len(text := f"{context.create_decimal(repr(value)):e}") > WIDEST:
+        context.prec -= 1
+    return text

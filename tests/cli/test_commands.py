@@ -93,6 +93,8 @@ def test_eval(finished):
 def test_export(finished):
     finished("export s.npz")
     assert ng.load("s.npz")([0.3, 1.5]) == pytest.approx([1.8, 0.45], abs=ROUNDING)
+    assert "report.xlsx as a surrogate archive" in finished("export report.xlsx").err
+    assert ng.load("report.xlsx").outputs == ng.load("s.npz").outputs
     finished("export runs.csv")
     runs = np.loadtxt("runs.csv", delimiter=",", skiprows=1)
     assert np.array_equal(runs[:, 4], runs[:, 1] * runs[:, 2])

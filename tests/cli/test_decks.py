@@ -3,6 +3,8 @@
 import json
 import os
 import re
+import shutil
+import stat
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +12,7 @@ import pytest
 
 import nestgrid as ng
 from nestgrid._cli._deck import Deck
-from nestgrid._cli._slots import Slots
+from nestgrid._cli._slots import Field, Slots
 
 
 def stored():
@@ -29,7 +31,7 @@ def filled(tmp_path, data, values):
         str(tmp_path / "deck"),
         None,
         tmp_path / "s.sqlite",
-        Slots(list(values), script=True),
+        Slots(dict.fromkeys(values, Field()), script=True),
         keep=False,
     )
     with deck.folder(values) as folder:
@@ -88,11 +90,77 @@ def test_a_binary_file_is_copied(tmp_path):
 
 
 def test_a_format_that_moves_the_point_gets_a_warning(capsys):
-    slots = Slots(["C"], {"C": 1e-8})
+    slots = Slots({"C": Field(0, 1e-8)})
     assert slots.fill("{C:.5e}", {"C": 1e-8 / 3}) == "3.33333e-09"
     assert not capsys.readouterr().err
     slots.fill("{C:.6f}", {"C": 1e-8 / 3})
     assert "as 0.000000" in capsys.readouterr().err
+
+
+def test_a_plain_value_has_20_characters_and_stays_in_its_range(capsys):
+    rng = np.random.default_rng(0)
+    for ends in rng.uniform(-1, 1, (300, 2)) * 10.0 ** rng.integers(-120, 120, (300, 1)):
+        low, high = sorted(ends.tolist())
+        slots = Slots({"x": Field(low, high)})
+        for value in low, rng.uniform(low, high), high:
+            text = slots.fill("{x}", {"x": value})
+            assert len(text) <= 20
+            assert low <= float(text) <= high
+            assert float(text) == pytest.approx(value, rel=1e-12, abs=0)  # 13 digits always fit.
+    assert not capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("options", "whole"),
+    [
+        ("rho=-8.1e-9:-7.7e-9", False),
+        ("rho=-8.1e-9:-7.7e-9 --P 2 --continuous", False),
+        ("rho=-8.1e-9:-7.7e-9 --P 2", True),
+        ("rho=-7.70000001e-9:-7.7e-9", True),
+    ],
+)
+def test_long_values_are_cut_unless_their_last_digits_matter(cli, options, whole):
+    cli(f"init --max-runs 30 --input {options}")
+    script("solver", "echo $1 >> log; echo $1")
+    said = cli("run -- ./solver {rho}", code=None).err
+    assert said.count("only 20 characters") == whole
+    assert (max(map(len, Path("log").read_text().split())) > 20) == whole
+    points, values = stored()
+    np.testing.assert_allclose(values, points[:, 0], rtol=0 if "--P 2" in options[-5:] else 1e-14)
+
+
+def test_a_solver_in_the_template_starts_in_every_run(cli):
+    Path("case").mkdir()
+    with open(shutil.copy(shutil.which("echo"), "case/echo"), "ab") as solver:
+        solver.write(bytes(2_000_000))  # So that it is open for long enough to be inherited.
+    cli("init --input a=0:1 --checks 200")
+    assert cli("run -j 8 --retries 0 --json --template case -- ./echo {a}").json["converged"]
+
+
+def test_links_that_lead_nowhere_and_the_modes_of_folders_stay(tmp_path, capsys):
+    case = tmp_path / "case"
+    (case / "shut").mkdir(parents=True)
+    (case / "own").mkdir(0o700)
+    (case / "shut/k").write_text("{k}")
+    (case / "shut").chmod(0o555)
+    (case / ".deck.swp").write_bytes(b"\0")
+    (case / ".#deck").symlink_to("user@host.123")
+    (case / "loop").symlink_to("loop")
+    deck = Deck(str(case), None, tmp_path / "s.sqlite", Slots({"k": Field()}), keep=False)
+    (case / ".deck.swp").unlink()
+    with deck.folder({"k": 0.5}) as folder:
+        assert (folder / "shut/k").read_text() == "0.5"
+        assert os.readlink(folder / ".#deck") == "user@host.123"
+        modes = [stat.S_IMODE((folder / name).stat().st_mode) for name in ("shut", "own")]
+    assert modes == [0o555, 0o700]
+    assert not folder.exists()
+    assert ".deck.swp has gone" in capsys.readouterr().err
+
+
+def test_a_link_back_into_the_template_is_refused(study):
+    Path("case/sub").mkdir(parents=True)
+    Path("case/sub/up").symlink_to("..")
+    assert "up leads back" in study("run --template case -- echo {mass} {k}", code=1).err
 
 
 @pytest.mark.parametrize(

@@ -60,7 +60,8 @@ def test_a_program_gets_every_digit_and_no_shell(study, jobs):
         ("echo done; exit", "printed 'done' last"),
     ],
 )
-def test_a_failed_run_keeps_its_error_output_and_the_other_runs(study, ending, cause):
+def test_a_failed_run_keeps_its_error_output_and_the_other_runs(study, monkeypatch, ending, cause):
+    monkeypatch.setattr(_process, "GRACE_SECONDS", 0)
     (bad,) = study("ask -n 1 --json").json
     test = f'[ "$1 $2" = "{bad["mass"]!r} {bad["k"]!r}" ]'
     program = simulator(f"if {test}; then echo mesh inverted >&2; {ending}; fi; echo 1")
@@ -117,6 +118,30 @@ def test_an_interrupt_ends_the_programs_and_keeps_their_results(study, jobs, sen
     assert (runs["finished"], runs["failed"]) == (len(Path("log").read_text()), 0)
 
 
+@pytest.mark.parametrize("jobs", [1, 2])
+@pytest.mark.parametrize(
+    ("name", "ending"),
+    [
+        ("TERM", "kill -TERM $PPID; exit 0"),
+        ("USR1", "kill -USR1 $PPID; exit 1"),
+        ("XCPU", "kill -XCPU $PPID; kill -KILL $$"),
+        # The program has ended before the signal comes.
+        ("TERM", "sleep 0.4; (sleep 0.02; kill -TERM $PPID) >&- 2>&- & exit 0"),
+        ("TERM", "(sleep 0.2; kill -TERM $PPID) >&- 2>&- & kill -TERM $$"),
+        ("USR2", "(sleep 0.2; kill -USR2 $PPID) >&- 2>&- & exit $((128 + {number}))"),
+    ],
+)
+def test_a_signal_to_the_whole_job_leaves_its_runs_to_be_done(cli, monkeypatch, jobs, name, ending):
+    monkeypatch.setattr(_process, "SETTLE_SECONDS", 0.2)
+    cli("init --input a=0:1 --on-failure skip")
+    ending = ending.format(number=getattr(signal, f"SIG{name}").value)
+    program = simulator(f"echo 999; mkdir first || exec sleep 60; {ending}")
+    cli(f"run -j {jobs} --retries 0 -- {program} {{a}}", code=130)
+    status = cli("status --json").json
+    assert (status["runs"]["finished"], status["failures"]) == (0, [])
+    assert cli("run --json -- echo {a}").json["skipped"]["runs"] == 0
+
+
 @pytest.mark.parametrize(
     ("command", "message"),
     [
@@ -139,7 +164,7 @@ def test_a_solver_under_a_wrapper_gets_time_to_tidy_up(cli, monkeypatch):
     )
     command, sinks = ["sh", "-c", "sh solver; echo done"], (print, print)
     with pytest.raises(KeyboardInterrupt):
-        _process.execute(command, None, sinks, np.inf, Path("ready").exists)
+        _process.execute(command, None, sinks, np.inf, lambda _: Path("ready").exists())
     assert Path("tidied").exists()
 
 
