@@ -21,6 +21,7 @@ LAYERS = [
     "_execution",
     "plot",
     "_cli",
+    "_compat",
 ]
 
 
@@ -74,7 +75,7 @@ def test_each_folder_is_a_layer_that_uses_what_those_above_it_offer():
                 assert name in import_module(f"nestgrid.{layer}").__all__, (path, name)
                 if LAYERS.index(layer) >= LAYERS.index(path.parent.name):
                     downward.append((path.name, name))
-    assert downward == [("study.py", "run_study")]
+    assert set(downward) <= {("store.py", "migrate"), ("study.py", "run_study")}
 
 
 def test_the_modules_of_a_layer_form_no_cycle():

@@ -20,7 +20,6 @@ from .._surrogates import Named
 from .batch import Batch, Ints
 from .encoding import blobs, decode, encode, to_json
 from .ledger import DONE, FAILED, PENDING, UNKNOWN, Ledger
-from .migration import migrate
 from .read_only import PrivateCopy, is_read_only
 from .schema import APPLICATION_ID, SCHEMA, VERSION
 from .transactions import Database
@@ -81,9 +80,10 @@ class Store(Ledger):
 
     def _migrate(self, connection: sqlite3.Connection) -> None:
         if self._version() < VERSION:  # Another process may have been quicker.
-            meta = {key: self.get(key) for key in ("domain", "basis", "options")}
+            from .._compat import migrate
+
             try:
-                migrate(self, connection, meta)
+                migrate(self, connection)
             except (KeyError, TypeError) as error:
                 raise self._damaged(f"its description cannot be read ({error!r})") from error
 

@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import os
+import re
 import shutil
 import signal
 import sqlite3
@@ -118,9 +119,8 @@ def assert_same_report(report, name):
     old = SAID[name]["report"]
     assert (report.runs, report.converged) == (old["runs"], old["converged"])
     assert report.reason.split(":")[0] == old["reason"].split(":")[0]
-    # Format 1 kept no estimate, and today's forecast may differ from that of its release.
-    assert old["error_estimate"] / 3 - 1e-15 <= report.error_estimate
-    assert report.error_estimate <= 3 * old["error_estimate"] + 1e-15
+    # Its release forecast in single precision.
+    assert report.error_estimate == pytest.approx(old["error_estimate"], rel=1e-4, abs=1e-15)
     assert report.history[-1] == (report.runs, report.error_estimate)
 
 
@@ -144,6 +144,26 @@ def test_a_finished_study_stays_finished(unpack, name):
 def test_the_rounds_of_a_small_study_are_found_again(unpack, name):
     rounds = [runs for runs, _ in ng.Study.open(unpack(name)).report.history]
     assert rounds == [runs for runs, _ in SAID[name]["report"]["history"]]
+
+
+def test_migration_uses_no_live_strategy():
+    sources = Path(ng.__file__).with_name("_compat").glob("*.py")
+    layers = {
+        layer for file in sources for layer in re.findall(r"from \.\.(\w+)", file.read_text())
+    }
+    assert layers == {"_bases", "_grids", "_surrogates", "_studies"}
+
+
+def test_migration_is_loaded_only_for_an_old_store(unpack, tmp_path):
+    code = """
+import sys, nestgrid as ng
+ng.Study(2, store=sys.argv[1]).ask()
+for path in sys.argv[1:]:
+    ng.Study.open(path)
+    print("nestgrid._compat" in sys.modules)
+"""
+    command = [sys.executable, "-c", code, tmp_path / "new.sqlite", unpack("flat")]
+    assert subprocess.check_output(command, text=True).split() == ["False", "True"]
 
 
 @pytest.mark.parametrize("name", UNFINISHED)

@@ -2,20 +2,29 @@
 
 from __future__ import annotations
 
+import math
+from typing import TYPE_CHECKING
+
 import numpy as np
 from numpy.typing import NDArray
 
 from .._bases import MAX_LEVEL, Basis, Floats
-from .._grids import Discrete, Domain, Keys, Random, Range, Space
-from .._refinement import OFF_GRID
-from .batch import Batch, Ints
-from .encoding import blobs
+from .._grids import Discrete, Domain, Grid, Index, Keys, Random, Range, Space, Tree
+from .._surrogates import Surrogate
 
+if TYPE_CHECKING:
+    from .._studies import Store
+
+Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 Pairs = NDArray[np.complex128]
 """order + 1j * coordinate, which NumPy sorts by order and then by coordinate."""
 Source = Range | Random | Discrete
 
+NEW, PENDING, FAILED, DONE = range(4)
+"""The states of a run, in both formats."""
+_OFF_GRID = 2.0
+"""In format 2, the place of a run off the grid is its probabilities plus this."""
 _SLACK = 2.0**-40
 """In probability: far above the error of a quantile function, and far below the finest cell."""
 
@@ -71,9 +80,13 @@ class Placed:
     neighbours of the first checks, and `probes` the checks moved to the anchor in one input.
     """
 
-    def __init__(self, space: Space, runs: Batch, states: NDArray[np.int8], seed: int) -> None:
-        self.space, self.runs, self.states = space, runs, states
-        inputs, count = space.domain.inputs, len(runs)
+    def __init__(self, space: Space, store: Store, ids: Ints, seed: int) -> None:
+        self.space, self.ids, self.outputs = space, ids, store.outputs()
+        runs, states = store.batch(ids), store.states(ids)
+        self.points, self._orders, self.states = runs.points, runs.orders, states
+        inputs, count, width = space.domain.inputs, len(ids), math.prod(self.outputs.shape)
+        self.values: Floats = np.full((count, width), np.nan)
+        self.values[states == DONE] = store.values(ids[states == DONE]).reshape(-1, width)
         self.unit = np.empty(runs.points.shape)
         """The probabilities of the runs that are no row of the grid."""
         self.checks = self.noise = self.probes = np.empty(0, np.int64)
@@ -99,7 +112,7 @@ class Placed:
         # A store that met two kinds of CPU may hold a place twice. The furthest run counts.
         rows = np.flatnonzero((labels >= 0).all(axis=1))
         rows = rows[np.lexsort((-rows, states[rows]))]
-        self._rows = dict(zip(blobs(labels[rows], "i4"), rows.tolist(), strict=True))
+        self._rows = dict(zip(map(bytes, labels[rows]), rows.tolist(), strict=True))
         on_grid = np.isin(np.arange(count), list(self._rows.values())) & ~claimed
         others = np.flatnonzero(~on_grid & ~claimed)
         for m, line in enumerate(self._lines):
@@ -112,7 +125,7 @@ class Placed:
 
         taken: set[bytes] = set()
         for run in np.r_[np.flatnonzero(claimed), others].tolist():
-            place = self.unit[run] + OFF_GRID
+            place = self.unit[run] + _OFF_GRID
             while place.tobytes() in taken:
                 place[0] = np.nextafter(place[0], np.inf)
             taken.add(place.tobytes())
@@ -121,7 +134,13 @@ class Placed:
     def find(self, keys: Keys) -> Ints:
         """The run of each row of these elements, or -1."""
         labels = self._label(self.space.points(keys), self.space.orders(keys))
-        return np.array([self._rows.get(name, -1) for name in blobs(labels, "i4")], np.int64)
+        return np.array([self._rows.get(bytes(row), -1) for row in labels], np.int64)
+
+    def interpolant(self, tree: Tree) -> Surrogate:
+        """The interpolant on elements whose runs are finished, with its outputs in one row."""
+        index = Index(tree, self.space)
+        grid = Grid(index)
+        return Surrogate(grid, grid.to_coefficients(self.values[self.find(index.keys)]))
 
     def _label(self, points: Floats, orders: NDArray[np.integer]) -> NDArray[np.int32]:
         labels = np.empty(points.shape, np.int32)
@@ -135,7 +154,7 @@ class Placed:
         for m, source in enumerate(self.space.domain.inputs):
             points[:, m] = source.from_unit(sites[:, m])
             slack[:, m] = _slack(source, sites[:, m], points[:, m])
-        stored = self.runs.points
+        stored = self.points
         order = np.argsort(stored[:, 0])
         starts = np.searchsorted(stored[order, 0], points[:, 0] - slack[:, 0])
         ends = np.searchsorted(stored[order, 0], points[:, 0] + slack[:, 0], side="right")
@@ -143,7 +162,7 @@ class Placed:
         for site, point, room, start, end in zip(sites, points, slack, starts, ends, strict=True):
             near = order[start:end]
             near = near[(np.abs(stored[near] - point) <= room).all(axis=1)]
-            near = near[~self.runs.orders[near].any(axis=1)]
+            near = near[~self._orders[near].any(axis=1)]
             if not len(near):
                 break
             distance = np.abs(stored[near] - point).sum(axis=1)

@@ -2,19 +2,14 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from .._bases import Floats
 from .._grids import Keys, Space, Tree, pruned, rows_of
-from .._refinement import Engine
 from .._surrogates import Surrogate
-from .batch import Ints
-from .ledger import DONE, Ledger
-from .migration_places import Mask, Placed
+from .forecast import parents_of, paths_of
+from .places import DONE, Ints, Mask, Placed
 
 # In format 1: the checks of the first round, the runs of a small round, and the size of grid from
 # which every round ended with new checks.
@@ -27,18 +22,9 @@ class Recovered:
     Runs go by their position in the store, and a `cut` is the position at which a round begins.
     """
 
-    def __init__(self, placed: Placed, store: Ledger, start: Callable[[], Engine]) -> None:
-        self.placed, self._start, self.outputs = placed, start, store.outputs()
-        done = placed.states == DONE
-        self._values: Floats = np.full((len(done), math.prod(self.outputs.shape)), np.nan)
-        self._values[done] = store.values(placed.runs.ids[done]).reshape(self._values[done].shape)
-        self.has_root = bool((placed.nodes == -1).all(axis=1).any())
-        if not self.has_root:
-            return
-        fresh, space = start(), placed.space
-        state = fresh.state()
-        self._blank = {key: state[key] for key in ("bases", "polynomials", "left")}
-        nodes, caps = placed.nodes, space.caps(fresh.options.max_level)
+    def __init__(self, placed: Placed, max_level: int) -> None:
+        self.placed, space, nodes = placed, placed.space, placed.nodes
+        self.caps = caps = space.caps(max_level)
         tree = _tree_of(space, nodes[((nodes >= -1) & (nodes >> caps <= 0)).all(axis=1)])
         keys = Keys(*tree.keys())
         rows = placed.find(keys)
@@ -88,29 +74,32 @@ class Recovered:
 
     def _first_parents(self) -> Ints:
         """The last run of each element's earliest parent, or -1."""
-        keys = self._keys
-        names: list[tuple[tuple[int, int], ...]] = [()]
-        for prefix, m, node in np.c_[keys.prefix, keys.direction, keys.node][1:].tolist():
-            names.append((*names[prefix], (m, node)))
-        arrival, first = dict(zip(names, self._arrival.tolist(), strict=True)), []
-        for path in names:
-            parents = (
-                path[:i] + ((m, node // 2),) * (node > 0) + path[i + 1 :]
-                for i, (m, node) in enumerate(path)
-            )
-            first.append(min((arrival[parent] for parent in parents), default=-1))
+        arrival = dict(zip(paths_of(self._keys), self._arrival.tolist(), strict=True))
+        first = [min(map(arrival.__getitem__, parents_of(path)), default=-1) for path in arrival]
         return np.array(first, np.int64)
 
-    def progress(self, cut: int, *, rest: bool = False) -> dict[str, Any]:
-        """The progress if the runs before the cut are complete, and the `rest` are a round."""
-        placed, keys = self.placed, self._keys
+    def _waiting(self, cut: int) -> tuple[Mask, Mask]:
+        """Which elements, and which sites, the finished runs before the cut leave unanswered."""
+        placed = self.placed
         late = (placed.states != DONE) | (np.arange(len(placed.states)) >= cut)
-        waiting = self._tree.with_descendants(
-            np.maximum.reduceat(late[self._rows], keys.offsets[:-1])
-        )
-        unanswered = late[self._sites] | waiting[0]
+        own = np.maximum.reduceat(late[self._rows], self._keys.offsets[:-1])
+        elements = self._tree.with_descendants(own)
+        sites = late[self._sites] | elements[0]
         checks = slice(len(placed.checks))  # They are drawn in order, so none may be left out.
-        unanswered[checks] = np.maximum.accumulate(unanswered[checks])
+        sites[checks] = np.maximum.accumulate(sites[checks])
+        return elements, sites
+
+    def before(self, cut: int) -> tuple[Surrogate, Ints] | None:
+        """The interpolant and the answered sites of the runs before the cut, if there is one."""
+        elements, sites = self._waiting(cut)
+        if elements[0]:
+            return None
+        tree = pruned(self.placed.space, self._keys, ~elements)
+        return self.placed.interpolant(tree), self._sites[~sites]
+
+    def progress(self, cut: int, *, rest: bool) -> dict[str, Any]:
+        """The grid and its runs, if those before the cut are complete and the `rest` a round."""
+        placed, keys, (waiting, unanswered) = self.placed, self._keys, self._waiting(cut)
         elements, sites = _partition(waiting, rest), _partition(unanswered, rest)
         rows = self._rows[rows_of(keys.offsets, elements.astype(np.int32))]
         runs = np.r_[rows, self._sites[sites]]
@@ -118,7 +107,7 @@ class Recovered:
         order = np.lexsort((runs, open_))
         numbers, answered = np.argsort(order), int((~open_).sum())
         prefix, direction, node = _reordered(keys, elements)
-        return self._blank | {
+        return {
             "prefix": prefix,
             "direction": direction,
             "node": node,
@@ -129,39 +118,8 @@ class Recovered:
             "site_runs": numbers[len(rows) :],
             "sites": placed.unit[self._sites[sites]],
             "checks": np.flatnonzero(sites < len(placed.checks)),
-            "ids": placed.runs.ids[runs[order]],
-            "done": False,
-            "corrected": False,
-            "surrogate": None,
-            "report": {
-                "runs": answered,
-                "converged": False,
-                "reason": "running: no round is complete",
-                "error_estimate": np.nan,
-                "history": [],
-            },
+            "ids": placed.ids[runs[order]],
         }
-
-    def engine(self, cut: int, silent: Mask | None = None) -> Engine | None:
-        """An engine with the runs before the cut, or None if they give no surrogate.
-
-        It sees 0 for the `silent` outputs.
-        """
-        progress, engine = self.progress(cut), self._start()
-        if not progress["known"]:
-            return None
-        values = self.values(np.searchsorted(self.placed.runs.ids, progress["ids"]))
-        engine.restore(progress, values if silent is None else values * ~silent, self.outputs)
-        return engine
-
-    def surrogate(self, cut: int) -> Surrogate:
-        engine = self.engine(cut)
-        assert engine is not None
-        return engine.surrogate()
-
-    def values(self, runs: Ints) -> Floats:
-        """[run, output] of finished runs."""
-        return self._values[runs]
 
 
 def _tree_of(space: Space, nodes: Ints) -> Tree:
