@@ -47,7 +47,8 @@ DIGITS = {"f2": [(3, 11), (3, 13)], "f3": [(3, 9), (2, 8)], "f4": [(2, 8), (2, 8
 
 def errors(f, basis, tol, x):
     """The degrees of freedom after step 5, the L2 error and the quadrature error."""
-    s = ng.fit(f.model, 10, tol=tol, basis=basis, derivative=f.derivative, strategy="threshold")
+    derivative = f.derivative if basis.hermite else None
+    s = ng.fit(f.model, 10, tol=tol, basis=basis, derivative=derivative, strategy="threshold")
     s = s.prune(tol / 10)
     # The same function evaluates several times faster without the elements that are now empty.
     grid = s.grid.coarsen(s.coefficients, 0)

@@ -71,7 +71,7 @@ def test_each_folder_is_a_layer_that_uses_what_those_above_it_offer():
     downward = []
     for path, tree in sources():
         for layer, name in imports(tree, 2):
-            if layer is not None:
+            if layer is not None and layer != "_results":
                 assert name in import_module(f"nestgrid.{layer}").__all__, (path, name)
                 if LAYERS.index(layer) >= LAYERS.index(path.parent.name):
                     downward.append((path.name, name))

@@ -46,7 +46,7 @@ def run_study(
     model = Model(
         function,
         derivative,
-        names=domain.names,
+        domain=domain,
         hermite=rounds.plan.hermite,
         vectorized=vectorized,
         timeout=timeout,
@@ -107,7 +107,7 @@ def _advise(runner: Runner, rounds: Rounds) -> str:
     model, sentences = runner.model, []
     if not runner.succeeded and (runner.too_long or rounds.ledger.shape is None):
         sentences.append("Stopped early, because no run succeeded.")
-        if model.vectorized and not model.symbolic and runner.error is not None:
+        if model.vectorized and model.is_function and runner.error is not None:
             sentences.append(ONE_POINT_HINT)
     elif runner.too_long:
         sentences.append(f"Stopped after {PATIENCE} failures in a row.")

@@ -43,9 +43,10 @@ def fit(
 
     Parameters
     ----------
-    model : callable or SymPy expression
+    model : callable, SymPy expression or Surrogate
         Takes points of shape (n, d) and returns (n,) or (n, ...), or a mapping from names to such.
-        It may overwrite the points. The symbols of an expression are the names in `domain`.
+        It may overwrite the points. The symbols of an expression, and the inputs of a surrogate,
+        are matched to the names in `domain`.
     domain : int, sequence or mapping
         A dimension, for the unit cube, or one entry per input: ``(low, high)``, a frozen SciPy
         distribution, a `choice` or a fixed number. A mapping names the inputs.
@@ -57,8 +58,8 @@ def fit(
         without one starts with polynomials, and changes to wavelets if the runs show a kink or a
         jump. By default a store keeps the basis that it was made with.
     derivative : callable, optional
-        ``derivative(x, order)`` with a tuple of d orders. Only a Hermite basis calls it. For an
-        expression it is derived.
+        ``derivative(x, order)`` with a tuple of d orders. Only a Hermite basis calls it, and
+        with any other it gives a warning. For an expression it is derived.
     strategy : {"auto", "threshold"}
         "threshold" is the paper's Algorithm 3, with `tol` as its epsilon.
     norm : {1, 2, inf}

@@ -4,24 +4,31 @@ from __future__ import annotations
 
 import math
 import pickle
+import signal
+import subprocess
 import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from .._bases import Floats
+from .._bases import Floats, warn
+from .._grids import Domain
+from .._results import Results, read_results
 from .._studies import Ints
-from .._surrogates import Named, read_results
+from .._surrogates import Surrogate
+from .refit import SurrogateModel
 
 ONE_POINT_HINT = (
     "The model gets one array, of shape (n, d). If it takes one point at a time, "
     "pass vectorized=False."
 )
+# The signals by which a scheduler or a terminal asks every process of a job to stop.
+STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
 
 
 class RunFailed(Exception):
@@ -30,18 +37,25 @@ class RunFailed(Exception):
 
 @dataclass
 class Fault:
-    """Rows of a call that gave no values. It is `fatal` if no other attempt could do better."""
+    """Rows of a call that gave no values.
+
+    It is `fatal` if no other attempt could do better, and `signalled` if a program that the model
+    ran was asked to stop.
+    """
 
     rows: Ints
     cause: str
     error: BaseException | None = None
     fatal: bool = False
+    signalled: bool = False
 
     @classmethod
     def raised(cls, rows: Ints, error: BaseException) -> Fault:
         if isinstance(error, RunFailed):
             return cls(rows, str(error))
-        return cls(rows, f"raised {type(error).__name__}: {error}", error)
+        return cls(
+            rows, f"raised {type(error).__name__}: {error}", error, signalled=_is_signalled(error)
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         # Pickling drops the traceback, and an exception that fails to unpickle breaks the pool.
@@ -59,7 +73,7 @@ class Fault:
 class Outcome:
     """What one task gave. Rows count within the task; an `interrupt` leaves some unmentioned."""
 
-    results: list[tuple[Ints, Floats, Named | None]] = field(default_factory=list)
+    results: list[tuple[Ints, Results]] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
     seconds: float = 0.0
     interrupt: BaseException | None = None
@@ -73,16 +87,24 @@ class Model:
         model: Any,
         derivative: Callable[..., Any] | None,
         *,
-        names: Sequence[str],
+        domain: Domain,
         hermite: bool,
         vectorized: bool,
         timeout: float | None,
     ) -> None:
-        self.symbolic = _is_symbolic(model)
-        if self.symbolic:
+        if callable(derivative) and not hermite:
+            warn(
+                "derivative= is never called, because only a Hermite basis uses derivatives; "
+                "pass one, such as basis=nestgrid.basis(P=1, M=1), or leave derivative= out",
+                UserWarning,
+            )
+        self.is_function = not (_is_symbolic(model) or isinstance(model, Surrogate))
+        if isinstance(model, Surrogate):
+            model = SurrogateModel(model, domain)
+        elif _is_symbolic(model):
             from .symbolic import Symbolic
 
-            model = Symbolic(model, names)
+            model = Symbolic(model, domain.names)
             derivative = model if derivative is None else derivative
         if not callable(model):
             raise TypeError(f"the model must be a function or a SymPy expression, not {model!r}")
@@ -121,7 +143,7 @@ class Model:
             outcome.faults.append(Fault.raised(rows, error))
             return
         try:
-            values, named = read_results(returned, len(rows))
+            results = read_results(returned, len(rows))
         except ValueError as error:
             if isinstance(returned, np.ndarray) and returned.shape[:1] == rows.shape:
                 # Put the row to blame first, where one stands out.
@@ -129,10 +151,9 @@ class Model:
                 rows = np.roll(rows, -int(blame.argmax()))
             outcome.faults.append(Fault(rows, f"returned {error}", fatal=True))
             return
-        if values.ndim == 0 and len(rows) == 1:
-            values = values[None]
+        values = results.values
         if values.shape[:1] == rows.shape:
-            outcome.results.append((rows, values, named))
+            outcome.results.append((rows, results))
         else:
             cause = (
                 f"returned shape {values.shape} for x of shape {x.shape}; it must return one row "
@@ -143,7 +164,7 @@ class Model:
             outcome.faults.append(Fault(rows, cause, fatal=True))
 
     def _call_each(self, x: Floats, rows: Ints, order: tuple[int, ...], outcome: Outcome) -> None:
-        by_form: dict[str, tuple[Named | None, dict[int, Floats]]] = {}
+        by_form: dict[str, dict[int, Results]] = {}
         try:
             for i, point in enumerate(x):
                 try:
@@ -152,22 +173,32 @@ class Model:
                     outcome.faults.append(Fault.raised(rows[i : i + 1], error))
                     continue
                 try:
-                    value, named = read_results(returned, None)
+                    result = read_results(returned, None)
                 except ValueError as error:
                     outcome.faults.append(Fault(rows[i : i + 1], f"returned {error}"))
                     continue
-                by_form.setdefault(repr((value.shape, named)), (named, {}))[1][i] = value
+                by_form.setdefault(repr((result.outputs, result.ordered)), {})[i] = result
         finally:
-            for named, values in by_form.values():
-                if values:
-                    stacked = np.array(list(values.values()))
-                    outcome.results.append((rows[list(values)], stacked, named))
+            for alike in filter(None, by_form.values()):
+                values = np.concatenate([result.values for result in alike.values()])
+                first = next(iter(alike.values()))
+                outcome.results.append((rows[list(alike)], first._replace(values=values)))
 
     def _call(self, x: Floats, order: tuple[int, ...]) -> Any:
         function, arguments = (self._derivative, (x, order)) if order else (self._function, (x,))
         if self.timeout is None:
             return function(*arguments)
         return _call_with_timeout(function, arguments, self.timeout)
+
+
+def _is_signalled(error: BaseException) -> bool:
+    """Whether an error, or the one that led to it, is that of a program which was asked to stop."""
+    return any(
+        # A shell reports its child's signal as 128 more than the signal's number.
+        -cause.returncode in STOP_SIGNALS or cause.returncode - 128 in STOP_SIGNALS
+        for cause in (error, error.__cause__ or error.__context__)
+        if isinstance(cause, subprocess.CalledProcessError) and cause.returncode
+    )
 
 
 def _call_with_timeout(function: Callable[..., Any], arguments: Any, seconds: float) -> Any:

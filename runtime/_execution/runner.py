@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+import asyncio
 import re
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, CancelledError, Future
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from queue import SimpleQueue
 from typing import Any
 
 import numpy as np
 
 from .._bases import whole
-from .._studies import Batch, Ints, Ledger, MemoryLedger, notify, split_finite
-from .._surrogates import in_order
+from .._results import Results
+from .._studies import FAILED, PENDING, Batch, Ints, Ledger, MemoryLedger, notify, split_finite
 from .commits import Commits
 from .model import Fault, Model, Outcome
 from .workers import Pace, Workers
@@ -25,6 +26,8 @@ PATIENCE_AT_FIRST, PATIENCE = 5, 100
 NUMBERS_PER_CALL = 2**23
 # How the cause of a run begins if its pool broke. The pool does not say which run broke it.
 LOST = "was lost when the executor stopped"
+# What a task raises if its executor cancels it, which is no failure of the model.
+CANCELLED = (CancelledError, asyncio.CancelledError)
 PICKLE_HINT = (
     "Other processes need a model that they can import: define it at the top level of a module, "
     "not as a lambda or inside a function, or use a ThreadPoolExecutor."
@@ -89,11 +92,14 @@ class Runner:
             raise
         self._salvage()
         if self.lost:
-            with self._ledger.transaction():
-                self._ledger.fail(batch.ids[self.lost], LOST)
-                if len(self.lost) > 1:  # Most are innocent, and must not be skipped as failures.
-                    self._ledger.hand_out(batch.ids[self.lost])
+            self._count_loss(batch.ids[self.lost])
         del self._batch  # Its points can go before the next round's are made.
+
+    def _count_loss(self, ids: Ints) -> None:
+        """A run is to blame for a crashed pool only if it was alone there, and was lost before."""
+        suspect = len(ids) == 1 and self._ledger.causes(ids)[0][1] > 0
+        guilty = suspect and not self._workers.terminated()
+        self._ledger.fail(ids, LOST, FAILED if guilty else PENDING)
 
     def _submit(self) -> None:
         while self._queue and len(self._flying) < self._workers.window:
@@ -141,35 +147,44 @@ class Runner:
     def _keep(self, rows: Ints, outcome: Outcome) -> list[Fault]:
         """Record the usable results of a task, and return the others as faults."""
         faults = []
-        for within, values, named in outcome.results:
+        for within, results in outcome.results:
             done = rows[within]
-            finite, others = split_finite(values)
+            finite, others = split_finite(results.values)
             if others:
                 faults += [Fault(done[mask], cause) for cause, mask in others.items()]
-                done, values = done[finite], values[finite]
-            if not len(done):
-                continue
-            values, named = in_order(values, named, self._ledger.named)
-            if mismatch := self._ledger.mismatch(values, named, "other runs"):
-                fault = Fault(done, f"returned outputs of {mismatch}")
-                # A run that breaks off may lack outputs or give one number for all, but only
-                # another model has new names, or an array in place of names.
-                known = set(self._ledger.named or ())
-                if set(named or ()) - known or (known and not named and values.ndim > 1):
-                    fault.cause += ". Return the same outputs, or name another store"
-                    self.halt = self.halt or fault
-                else:
-                    faults.append(fault)
-                continue
-            self._commits.add(self._batch.ids[done], values, named, outcome.seconds)
-            self.succeeded, self.streak = True, 0
-            self._progress(len(done))
+                done, results = done[finite], results._replace(values=results.values[finite])
+            if len(done):
+                # Another process may be telling the first result, which sets the outputs' order.
+                with self._ledger.transaction() if self._ledger.shape is None else nullcontext():
+                    faults += self._record(done, self._ledger.arrange(results), outcome.seconds)
         return faults
 
+    def _record(self, rows: Ints, results: Results, seconds: float) -> list[Fault]:
+        """Record finite results, or return their fault if they have another form than the rest."""
+        values, named, _ = results
+        if mismatch := self._ledger.mismatch(results, "other runs"):
+            fault = Fault(rows, f"returned outputs of {mismatch}")
+            # A run that breaks off may lack outputs or give one number for all, but only
+            # another model has new names, or an array in place of names.
+            known = set(self._ledger.named or ())
+            if not (set(named or ()) - known or (known and not named and values.ndim > 1)):
+                return [fault]
+            fault.cause += ". Return the same outputs, or name another store"
+            self.halt = self.halt or fault
+            return []
+        self._commits.add(self._batch.ids[rows], values, named, seconds)
+        self.succeeded, self.streak = True, 0
+        self._progress(len(rows))
+        return []
+
     def _fail(self, fault: Fault) -> None:
-        self._ledger.fail(self._batch.ids[fault.rows], fault.cause)
         self._attempts[fault.rows] += 1
-        again = self._attempts[fault.rows] <= self._retries
+        # A signal to a program may be meant for the whole job, and reach this process next.
+        again = self._attempts[fault.rows] <= self._retries + fault.signalled
+        # A run that is owed an attempt stays pending, so that an interruption cannot skip it.
+        for rows, state in (fault.rows[again], PENDING), (fault.rows[~again], FAILED):
+            if len(rows):
+                self._ledger.fail(self._batch.ids[rows], fault.cause, state)
         if again.any():
             self._again([fault.rows[again]], fault)
             return
@@ -222,7 +237,7 @@ class Runner:
             return Outcome(interrupt=error)
         if isinstance(error, BrokenExecutor):
             self.lost += rows.tolist()
-        elif not is_about_pickling(error):
+        elif not (isinstance(error, CANCELLED) or is_about_pickling(error)):
             return Outcome(faults=[Fault.raised(np.arange(len(rows)), error)])
         self.stopped = self.stopped or error
         return Outcome()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import signal
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, ProcessPoolExecutor
@@ -19,6 +20,8 @@ POINTWISE_SECONDS, VECTORIZED_SECONDS, CLUSTER_SECONDS = 0.01, 0.1, 0.3
 SHORTEST_SHARE = 1 / 20
 # A cluster may grow while we wait, and an adaptive one grows only if it sees a queue.
 CLUSTER_QUEUE = 1024
+# How long the workers of a broken pool get to end, before we ask what ended them.
+ENDING_SECONDS = 2.0
 
 
 class Workers:
@@ -61,6 +64,15 @@ class Workers:
             with suppress(RuntimeError):  # A pool that has stopped says so again to the first task.
                 for _ in range(self.count):
                     self._executor.submit(greet).add_done_callback(self._note_greeted)
+
+    def terminated(self) -> bool:
+        """Whether a broken process pool was ended from outside, by SIGTERM, and not by a crash."""
+        # A pool has no public list of workers. After a crash, it sends SIGTERM to the others.
+        workers = list((getattr(self._executor, "_processes", None) or {}).values())
+        deadline = time.monotonic() + ENDING_SECONDS
+        while any(worker.exitcode is None for worker in workers) and time.monotonic() < deadline:
+            time.sleep(0.01)
+        return {worker.exitcode for worker in workers} - {None} == {-signal.SIGTERM}
 
     def _note_greeted(self, future: Future[int]) -> None:
         if not future.cancelled() and future.exception() is None:

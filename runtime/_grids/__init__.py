@@ -1,8 +1,9 @@
 """The inputs, the index of elements, and the transforms and evaluation on it."""
 
 from . import blocks, orthonormal
+from .columns import Columns, by_name, columns_of, warn_of_position
 from .distribution import Random
-from .domain import Domain, DomainLike, from_unit, input_index, volume
+from .domain import Domain, DomainLike, from_unit, in_order, input_index, inputs_by_name, volume
 from .evaluation import Evaluation
 from .evolve import pruned, trim
 from .grid import (
@@ -49,6 +50,7 @@ __all__ = [
     "VERSION",
     "Axis",
     "BasisLike",
+    "Columns",
     "Discrete",
     "Domain",
     "DomainLike",
@@ -63,16 +65,20 @@ __all__ = [
     "Tree",
     "anchored",
     "blocks",
+    "by_name",
     "check_version",
     "checked",
     "choice",
+    "columns_of",
     "describe_bases",
     "distribution",
     "element_norms",
     "from_unit",
     "frozen",
     "grid_state",
+    "in_order",
     "input_index",
+    "inputs_by_name",
     "law_text",
     "layout",
     "magnitudes",
@@ -86,4 +92,5 @@ __all__ = [
     "space_of",
     "trim",
     "volume",
+    "warn_of_position",
 ]

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._bases import MAX_DIMENSION, Floats, whole
+from .._bases import MAX_DIMENSION, Floats, real, whole
+from .columns import Columns, by_name, columns_of
 from .inputs import Input, Range, read_input, restore_entry
 
 
@@ -60,6 +61,7 @@ class Domain:
 
     def locate(self, point: Iterable[float]) -> str:
         """A point with the inputs' names, for messages."""
+        point = in_order("point", point, self)
         return ", ".join(f"{name}={float(x)!r}" for name, x in zip(self.names, point, strict=True))
 
     def __eq__(self, other: object) -> bool:
@@ -95,6 +97,38 @@ def input_index(names: Sequence[str], key: object) -> int:
     if str(key) not in names:
         raise ValueError(f"no input is named {key!r}; the names are {', '.join(names)}")
     return names.index(str(key))
+
+
+def inputs_by_name(
+    what: str, columns: Columns, domain: Domain, *, guess: bool = True
+) -> dict[str, Any] | None:
+    """The column of each input, as `by_name` finds them. A fixed input need not have one."""
+    fixed = {domain.names[m] for m in np.flatnonzero(domain.low == domain.high)}
+    # Default names count only if all are there: columns x1 and x2 may well be inputs 0 and 1.
+    if columns.ordered and not domain.named and {*domain.names} - fixed - {*columns.labels}:
+        return None
+    return by_name(what, columns, domain.names, fixed, guess=guess)
+
+
+def in_order(what: str, points: Any, domain: Domain, *, guess: bool = True) -> Any:
+    """Points with names as an array (..., d) in the domain's order. Others come back unchanged."""
+    # With one input, a Series may as well hold many points, under the labels of its rows.
+    row = domain.d > 1 or domain.names[0] in getattr(points, "keys", tuple)()
+    try:
+        columns = columns_of(points, row=row)
+    except ValueError as error:
+        raise ValueError(f"{what} has {error}") from None
+    if columns is None or (found := inputs_by_name(what, columns, domain, guess=guess)) is None:
+        return points
+    parts = {name: real(f"{what}[{name!r}]", part) for name, part in found.items()}
+    filled = [parts.get(name, low) for name, low in zip(domain.names, domain.low, strict=True)]
+    try:
+        return np.stack(np.broadcast_arrays(*filled), axis=-1)
+    except ValueError:
+        shapes = {name: part.shape for name, part in parts.items()}
+        raise ValueError(
+            f"the columns of {what} must be equally long, but have shapes {shapes}"
+        ) from None
 
 
 def from_unit(domain: Domain, unit: Floats) -> Floats:

@@ -6,11 +6,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._bases import Floats, load_bundled, real
 from . import blocks
 from .distribution import Random
+from .domain import in_order
 from .index import DIRECTION, LEVEL, SKIP, Index
 from .inputs import Discrete
 from .space import Axis, Ints
@@ -41,10 +41,10 @@ class Evaluation:
             1 + _PIECE // (32 * (self._all.work + domain.d) * (1 + anchored[0].size // 8))
         )
 
-    def __call__(self, given: ArrayLike, outside: str, gradient: bool) -> Floats:
-        """Evaluate at points in the user's coordinates, of shape (..., d)."""
-        if isinstance(given, dict):
-            raise TypeError(f"x must be an array, in the order {', '.join(self._domain.names)}")
+    def __call__(self, given: Any, outside: str, gradient: bool) -> Floats:
+        """Evaluate at points in the user's coordinates, of shape (..., d) or by name."""
+        if type(given) is not np.ndarray or given.dtype.names:
+            given = in_order("x", given, self._domain)
         x, d = real("x", given), self._domain.d
         if outside not in ("raise", "clip", "nan"):
             raise ValueError(f"outside must be 'raise', 'clip' or 'nan', not {outside!r}")
@@ -98,9 +98,9 @@ class Evaluation:
             return self._share(evaluator, points, out, gradient)
         # Neighbours skip the same absent subtrees, and reuse each other's rows of many outputs.
         cuts = self._cuts[: min(len(points).bit_length() - 3, 14)]
-        order, in_order = blocks.neighbours(points, self._space.box, cuts), np.empty_like(out)
-        inside = self._share(evaluator, points.take(order, axis=0), in_order, gradient)
-        out[order] = in_order
+        order, sorted_out = blocks.neighbours(points, self._space.box, cuts), np.empty_like(out)
+        inside = self._share(evaluator, points.take(order, axis=0), sorted_out, gradient)
+        out[order] = sorted_out
         return inside
 
     @cached_property

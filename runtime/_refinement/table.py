@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._bases import Floats, real, warn
-from .._grids import Discrete, Domain
-from .._surrogates import Outputs, read_results
+from .._grids import Discrete, Domain, in_order
+from .._results import read_results
+from .._surrogates import Outputs
 
 
 class Table(NamedTuple):
@@ -32,17 +32,15 @@ def read_table(x: Any, y: Any, domain: Domain) -> Table:
     A usable row outside the domain is refused. The point of a failed row may be anything, even NaN.
     """
     points = _read_points(x, domain)
-    if hasattr(y, "columns") and all(isinstance(name, str) for name in y.columns):
-        y = {name: y[name] for name in y.columns}
     try:
-        values, named = read_results(y, len(points))
+        values, named, _ = read_results(y, len(points))
     except ValueError as error:
         raise ValueError(f"y is {error}") from None
     if values.shape[:1] != points.shape[:1] or (len(values) and not values.size):
         raise ValueError(
             f"y has shape {values.shape}, but needs outputs for each of {len(points)} rows"
         )
-    outputs = Outputs(values.shape[1:], named)
+    outputs = Outputs.of(named) if named else Outputs(values.shape[1:])
     table = Table(points, values.reshape(len(values), int(np.prod(outputs.shape))), outputs)
     usable = table.usable
     for name, source, column in zip(domain.names, domain.inputs, points.T, strict=True):
@@ -89,26 +87,9 @@ def check_for_regression(table: Table, domain: Domain) -> None:
 
 
 def _read_points(x: Any, domain: Domain) -> Floats:
-    given = x.keys() if isinstance(x, Mapping) else getattr(x, "columns", None)
-    if given is None:
-        given = getattr(getattr(x, "dtype", None), "names", None)
-    keys = {} if given is None else {str(key): key for key in given}
-    if given is None or not (domain.named or isinstance(x, Mapping) or domain.names[0] in keys):
-        points = real("x", x)
-        if points.ndim == 1 and domain.d == 1:
-            points = points[:, None]
-        if points.shape[1:] != (domain.d,):
-            raise ValueError(f"x has shape {points.shape}, but must be (n, {domain.d})")
-        return points
-    columns = {name: real(f"x[{name!r}]", x[keys[name]]) for name in domain.names if name in keys}
-    for name, low, high in zip(domain.names, domain.low, domain.high, strict=True):
-        if name not in columns and low < high:
-            raise ValueError(f"x has no column {name!r}; it has {', '.join(keys)}")
-    shapes = {column.shape for column in columns.values()}
-    if len(shapes) > 1 or len(shape := shapes.pop()) != 1:
-        lengths = {name: column.shape for name, column in columns.items()}
-        raise ValueError(
-            f"the columns of x must be flat and equally long, but have shapes {lengths}"
-        )
-    pairs = zip(domain.names, domain.low, strict=True)
-    return np.column_stack([columns.get(name, np.full(shape, low)) for name, low in pairs])
+    points = real("x", in_order("x", x, domain, guess=False))
+    if points.ndim == 1 and domain.d == 1:
+        points = points[:, None]
+    if points.shape[1:] != (domain.d,):
+        raise ValueError(f"x has shape {points.shape}, but must be (n, {domain.d})")
+    return points

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._bases import Floats
+from .._results import Results
 from .._surrogates import Named, Outputs
 from .batch import Batch, Ints
 
@@ -59,19 +60,19 @@ class Ledger(ABC):
         """The shape and the names of one result."""
         return Outputs.of(self.named, self.shape) if self.named else Outputs(self.shape or ())
 
-    def mismatch(self, values: Floats, named: Named | None, others: str) -> str:
-        """How these results differ in form from the earlier ones, if they do."""
-        if self.shape is None:
+    def arrange(self, results: Results) -> Results:
+        """Results with their parts in the order of the earlier ones.
+
+        While there are none, the answer holds only within a transaction.
+        """
+        return results if self.shape is None else results.arranged(self.outputs())
+
+    def mismatch(self, results: Results, others: str) -> str:
+        """How arranged results differ in form from the earlier ones, if they do."""
+        own = results.outputs
+        if self.shape is None or (own.shape == self.shape and own.named in (None, self.named)):
             return ""
-        if named and self.named:
-            same = named == self.named
-        else:
-            same = self.shape == values.shape[1:] and not named
-        return (
-            ""
-            if same
-            else f"{Outputs(values.shape[1:], named)}, but {others} have {self.outputs()}"
-        )
+        return f"{own}, but {others} have {self.outputs()}"
 
     @property
     @abstractmethod
@@ -112,8 +113,8 @@ class Ledger(ABC):
         """Keep finite results of the right shape. A run that is DONE keeps its first result."""
 
     @abstractmethod
-    def fail(self, ids: Ints, cause: str) -> None:
-        """Mark runs FAILED, unless they are DONE."""
+    def fail(self, ids: Ints, cause: str, state: int = FAILED) -> None:
+        """Count a failed attempt of runs that are not DONE. If they are owed another, PENDING."""
 
 
 class MemoryLedger(Ledger):
@@ -173,9 +174,9 @@ class MemoryLedger(Ledger):
             self._values[ids] = values
             self._states[ids] = DONE
 
-    def fail(self, ids: Ints, cause: str) -> None:
+    def fail(self, ids: Ints, cause: str, state: int = FAILED) -> None:
         with self.lock:
             ids = ids[self._states[ids] != DONE]
             for run in ids.tolist():
                 self._causes[run] = cause, self._causes.get(run, ("", 0))[1] + 1
-            self._states[ids] = FAILED
+            self._states[ids] = state

@@ -172,10 +172,10 @@ class Store(Ledger):
     @property
     def shape(self) -> tuple[int, ...] | None:
         if self._shape is None and (shape := self.get("shape")) is not None:
-            self._shape = tuple(shape)
             names = self.get("outputs") or []
             shapes = map(tuple, self.get("shapes") or [()] * len(names))
             self._named = dict(zip(names, shapes, strict=True)) or None
+            self._shape = tuple(shape)  # Last, since other threads then trust the names.
         return self._shape
 
     @property
@@ -282,10 +282,10 @@ class Store(Ledger):
                 )
                 self._count_change()
 
-    def fail(self, ids: Ints, cause: str) -> None:
+    def fail(self, ids: Ints, cause: str, state: int = FAILED) -> None:
         cause = cause.encode(errors="backslashreplace").decode()  # SQLite refuses surrogates.
         rows = ((cause, run) for run in ids.tolist())
-        self._change(f"state = {FAILED}, attempts = attempts + 1, cause = ?", rows)
+        self._change(f"state = {state}, attempts = attempts + 1, cause = ?", rows)
 
     def _change(self, assignments: str, rows: Iterator[tuple[Any, ...]]) -> None:
         with self.transaction() as connection:

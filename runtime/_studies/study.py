@@ -138,6 +138,8 @@ class Study:
     def tell(self, ids: ArrayLike, values: Any) -> None:
         """Record results: one row of `values` for each of `ids`, or a mapping from names to such.
 
+        The columns of a data frame or a structured array are matched to the outputs by name.
+
         A row with NaN or an infinity records a failure. Telling the same result twice does no
         harm. An id that was not handed out, or a result that differs from the one recorded, raises
         ValueError, and then nothing is recorded.

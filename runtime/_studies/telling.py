@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._bases import Floats
-from .._surrogates import in_order, read_results
+from .._results import read_results
 from .batch import Ints, split_finite
 from .ledger import DONE, NEW, UNKNOWN, Ledger
 
@@ -20,22 +20,20 @@ def tell(ledger: Ledger, ids: ArrayLike, values: Any) -> None:
     if not len(runs) and isinstance(values, Mapping):  # The model's answer to an empty batch.
         return
     try:
-        rows, named = read_results(values, len(runs) if np.ndim(ids) else None)
+        results = read_results(values, len(runs) if np.ndim(ids) else None)
     except ValueError as error:
         raise ValueError(f"tell() was given {error}") from None
-    if np.ndim(ids) == 0 or (rows.ndim == 0 and len(runs) == 1):
-        rows = rows[None]
-    if rows.shape[:1] != runs.shape:
-        raise ValueError(f"values of shape {rows.shape} do not have one row per id ({len(runs)})")
-    rows, named = in_order(rows, named, ledger.named)
-    finite, failures = split_finite(rows)
-    with ledger.transaction():
+    if (shape := results.values.shape)[:1] != runs.shape:
+        raise ValueError(f"values of shape {shape} do not have one row per id ({len(runs)})")
+    finite, failures = split_finite(results.values)
+    with ledger.transaction():  # Another process may be telling the first names just now.
         _check_handed_out(ledger, runs)
         if finite.any():
-            if mismatch := ledger.mismatch(rows, named, "the study's"):
+            results = ledger.arrange(results)
+            if mismatch := ledger.mismatch(results, "the study's"):
                 raise ValueError(f"each result has {mismatch}. Nothing was recorded")
-            _check_agreement(ledger, runs[finite], rows[finite])
-            ledger.record(runs[finite], rows[finite], named)
+            _check_agreement(ledger, runs[finite], results.values[finite])
+            ledger.record(runs[finite], results.values[finite], results.named)
         for cause, failed in failures.items():
             ledger.fail(np.unique(runs[failed]), cause)
 

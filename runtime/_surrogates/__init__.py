@@ -1,9 +1,8 @@
 """A function on a grid: its values, statistics, report and files."""
 
-from .outputs import MOST_LISTED, Outputs
+from .outputs import MOST_LISTED, Named, Outputs
 from .printing import decimals, failed_runs
 from .report import ConvergenceWarning, Report, advice, basis_names, report_from
-from .results import Named, in_order, read_results
 from .sampling import Estimate
 from .sobol import Sobol
 from .statistics import Spread, exact_mean
@@ -33,10 +32,8 @@ __all__ = [
     "exact_mean",
     "failed_runs",
     "from_bytes",
-    "in_order",
     "load",
     "outputs_of",
-    "read_results",
     "report_from",
     "restore_surrogate",
     "select",

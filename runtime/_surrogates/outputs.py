@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._bases import whole
+from .._bases import Floats, real, whole
+from .._grids import by_name, columns_of
 
 Shape = tuple[int, ...]
+Named = dict[str, Shape]
 
 MOST_LISTED = 6
 """An output of more numbers is a series or a field, and is printed as a whole."""
@@ -20,7 +22,7 @@ class Outputs(NamedTuple):
     """Named outputs lie side by side in one flat row, each in C order."""
 
     shape: Shape
-    named: dict[str, Shape] | None = None
+    named: Named | None = None
 
     @staticmethod
     def of(named: Mapping[str, Sequence[int]], shape: Shape | None = None) -> Outputs:
@@ -40,18 +42,41 @@ class Outputs(NamedTuple):
     def names(self) -> tuple[str, ...]:
         return tuple(self.named or ())
 
+    def slices(self) -> dict[str, slice]:
+        """Where each named output lies in the flat row."""
+        slices, start = {}, 0
+        for name, shape in (self.named or {}).items():
+            slices[name] = slice(start, start := start + math.prod(shape))
+        return slices
+
     def columns(self, name: str, asker: str = "the key") -> slice:
-        """Where an output lies in the flat row."""
-        start = 0
-        for own, shape in (self.named or {}).items():
-            if own == name:
-                return slice(start, start + math.prod(shape))
-            start += math.prod(shape)
+        """Where one output lies in the flat row."""
+        if name in (self.named or ()):
+            return self.slices()[name]
         known = f"the names are {', '.join(self.names)}"
         unnamed = "the outputs have no names; let the model return a mapping"
         raise ValueError(
             f"{asker} names the output {name!r}, but {known if self.named else unnamed}"
         )
+
+    def read(self, what: str, given: Any) -> Floats:
+        """An array in the outputs' shape, given as such, as one number, or as either by name."""
+        columns = columns_of(given)
+        if columns and not columns.ordered and not self.named:
+            raise ValueError(f"{what} goes by name, but the outputs have no names")
+        if columns and self.named:
+            # A Series has no room for an array, so it may name each number, as in curve[3].
+            each = columns.ordered and not set(self.names) <= set(columns.labels)
+            shapes = dict.fromkeys(self.labels(), ()) if each else self.named
+            if found := by_name(what, columns._replace(noun="entry"), list(shapes)):
+                parts = [Outputs(shapes[n]).read(f"{what}[{n!r}]", found[n]) for n in shapes]
+                return np.concatenate(parts, axis=None).reshape(self.shape)
+        numbers = real(what, given)
+        if np.isnan(numbers).any() or numbers.shape not in ((), self.shape):
+            raise ValueError(
+                f"{what} must be a number, or numbers of shape {self.shape}, not {given!r}"
+            )
+        return np.broadcast_to(numbers, self.shape)
 
     def labels(self) -> list[str]:
         """A name for each number of the flat row, such as force and curve[3]."""

@@ -44,6 +44,8 @@ from .sampling import Estimate, Sample
 from .sobol import Sobol, table
 from .statistics import Spread
 
+Numbers = ArrayLike | Mapping[str, ArrayLike]
+
 _GIVEN = Report(0, True, "given: the coefficients were supplied", math.nan)
 
 
@@ -111,15 +113,17 @@ class Surrogate:
         """The number of degrees of freedom with a coefficient other than 0."""
         return int(self._coefficients.reshape(self._grid.size, -1).any(axis=1).sum())
 
-    def __call__(self, x: ArrayLike, *, outside: str = "raise") -> Floats:
+    def __call__(self, x: Numbers, *, outside: str = "raise") -> Floats:
         """The value at one point, of shape (d,), or at each row of (n, d).
+
+        A mapping, a data frame or a structured array gives the inputs by name.
 
         A point beyond the domain raises, is clamped or gives NaN: `outside` is "raise", "clip"
         or "nan". On a cell edge, the value is the limit from above.
         """
         return self._evaluation(x, outside, False)
 
-    def gradient(self, x: ArrayLike, *, outside: str = "raise") -> Floats:
+    def gradient(self, x: Numbers, *, outside: str = "raise") -> Floats:
         """The gradient in the user's coordinates: the shape of `self(x)`, and a last axis of d."""
         return self._evaluation(x, outside, True)
 
@@ -196,14 +200,13 @@ class Surrogate:
         return self._sample(n, 2, seed).quantile(levels)
 
     def exceedance(
-        self, threshold: ArrayLike, *, n: int = 100_000, seed: int | np.random.Generator | None = 0
+        self, threshold: Numbers, *, n: int = 100_000, seed: int | np.random.Generator | None = 0
     ) -> Estimate:
-        """The probability that each output exceeds a threshold, with its standard error."""
-        limit, shape = real("threshold", threshold), self._anchored.shape[1:]
-        if np.isnan(limit).any() or limit.shape not in ((), shape):
-            raise ValueError(
-                f"threshold must be a number, or numbers of shape {shape}, not {threshold!r}"
-            )
+        """The probability that each output exceeds a threshold, with its standard error.
+
+        The threshold is one number, an array in the outputs' shape, or either for each name.
+        """
+        limit = self._outputs.read("threshold", threshold)
         return self._sample(n, 2, seed).exceedance(limit)
 
     def save(self, path: str | os.PathLike[str]) -> None:

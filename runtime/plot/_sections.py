@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._bases import Floats, real
-from .._grids import Discrete, Domain, from_unit, input_index
+from .._grids import Discrete, Domain, by_name, columns_of, from_unit, in_order, input_index
 from .._surrogates import Surrogate, outputs_of
 from ._axes import AS_TEXT, MOST_IN_LEGEND, axes, central, label_inputs, legend, logarithmic
 from ._choices import Inputs, Output, chosen, positions, single, surrogate
@@ -37,7 +37,7 @@ def section(
     inputs : one or two names or positions
         An unbounded distribution is shown from its 1% quantile to its 99% quantile, a choice
         at its values, and a log-uniform input on a logarithmic axis.
-    at : mapping or array of shape (d,), optional
+    at : mapping, Series or array of shape (d,), optional
         The values of the other inputs, by name or position. The default for each is the centre of
         its range, or its median. The title states them.
     output : name, position or slice, optional
@@ -129,15 +129,23 @@ def _statement(domain: Domain, point: Floats, held: list[int]) -> str:
     return text
 
 
+def _entries(domain: Domain, at: ArrayLike) -> dict[int, Any]:
+    """The entries of a point, by their inputs' positions. One with names may leave some out."""
+    columns = columns_of(at)
+    if columns and domain.named and (found := by_name("at", columns, domain.names, domain.names)):
+        return {domain.names.index(name): value for name, value in found.items()}
+    given = real("at", at if domain.named else in_order("at", at, domain))
+    if given.shape != (domain.d,):
+        raise ValueError(f"at must be a mapping or a point of shape ({domain.d},), not {at!r}")
+    return dict(enumerate(given))
+
+
 def _base(
     domain: Domain, along: list[int], at: Mapping[Any, float] | ArrayLike | None
 ) -> tuple[Floats, list[int]]:
     """The point through which a section passes, and the inputs that the caller set."""
     if at is not None and not isinstance(at, Mapping):
-        given = real("at", at)
-        if given.shape != (domain.d,):
-            raise ValueError(f"at must be a mapping or a point of shape ({domain.d},), not {at!r}")
-        at = {m: value for m, value in enumerate(given) if m not in along}
+        at = {m: value for m, value in _entries(domain, at).items() if m not in along}
     point: Floats = from_unit(domain, np.full((1, domain.d), 0.5))[0]
     for key, value in (at or {}).items():
         m = input_index(domain.names, key)

@@ -1,3 +1,5 @@
+import signal
+
 import pytest
 from running.models import DOMAIN, smooth
 
@@ -10,6 +12,14 @@ def reference():
     surrogate = ng.fit(smooth, DOMAIN, tol=1e-7)
     assert surrogate.report.runs > len(ng.Study(DOMAIN, tol=1e-7).ask())  # Several rounds.
     return surrogate
+
+
+@pytest.fixture
+def ctrl_c():
+    """SIGINT raises KeyboardInterrupt, also in a background job, which inherits it as ignored."""
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, earlier)
 
 
 @pytest.fixture

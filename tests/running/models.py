@@ -84,6 +84,16 @@ class CrashesAt:
         return smooth(x)
 
 
+class TerminatedAt(CrashesAt):
+    """`smooth`, but at one point the process gets SIGTERM, as it would from a scheduler."""
+
+    def __call__(self, x):
+        if tuple(x) == self.point:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+            signal.raise_signal(signal.SIGTERM)
+        return smooth(x)
+
+
 class Gated(Logged):
     """`Logged`, but a call ends only once the file `PATH.open` exists."""
 

@@ -9,7 +9,7 @@ import threading
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 
 import pytest
 import sympy
@@ -17,6 +17,7 @@ from running.models import (
     DOMAIN,
     TESTS,
     CrashesAt,
+    Gated,
     KillsItsProcessOnce,
     Spy,
     fixed_grid,
@@ -143,6 +144,7 @@ def test_a_broken_pool_loses_no_finished_run(tmp_path, reference):
     assert len(spy.rows) < reference.report.runs
 
 
+@pytest.mark.usefixtures("ctrl_c")
 def test_ctrl_c_waits_for_the_running_calls(path, reference):
     once = threading.Lock()
 
@@ -160,9 +162,9 @@ def test_ctrl_c_waits_for_the_running_calls(path, reference):
     assert len(spy.rows) == reference.report.runs
 
 
-def test_a_dask_cluster_survives_a_killed_worker(path, tmp_path, reference):
+@contextmanager
+def dask_client(tmp_path):
     distributed = pytest.importorskip("distributed")
-    model = KillsItsProcessOnce(tmp_path / "log", 0.005)
     settings = {"n_workers": 2, "threads_per_worker": 1, "local_directory": str(tmp_path)}
     loopback = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
     loopback["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
@@ -170,11 +172,28 @@ def test_a_dask_cluster_survives_a_killed_worker(path, tmp_path, reference):
         distributed.LocalCluster(**settings, **loopback) as cluster,
         distributed.Client(cluster) as client,
     ):
+        yield client
+
+
+def test_a_dask_cluster_loses_no_run_to_a_killed_worker_or_to_closing(path, tmp_path, reference):
+    model = KillsItsProcessOnce(tmp_path / "log", 0.005)
+    with dask_client(tmp_path) as client:
         s = ng.fit(model, DOMAIN, tol=1e-7, executor=client, store=path, vectorized=False)
         assert (tmp_path / "log.killed").exists()
         assert identical(s, reference)
         client.wait_for_workers(2)
         assert identical(ng.fit(smooth, DOMAIN, tol=1e-7, executor=client), reference)
+
+        gated, study = Gated(tmp_path / "gated"), ng.Study(DOMAIN, tol=1e-7, on_failure="skip")
+        with ThreadPoolExecutor(1) as thread:
+            fit = thread.submit(study.run, gated, executor=client, vectorized=False, retries=0)
+            wait_until(gated.path.exists)
+            client.close()
+            (tmp_path / "gated.open").touch()
+            with pytest.raises(ng.ModelError, match="executor stopped"):
+                fit.result()
+    assert not study.failures() and not study.skipped()
+    assert identical(study.run(smooth), reference)
 
 
 def settled(pace, seconds):

@@ -87,11 +87,12 @@ def fit_again(name, path, **changes):
         points.extend(row.tobytes() for row in x)
         return getattr(models, said["model"])(x)
 
+    basis = said["basis"] and ng.basis(**said["basis"])
     s = ng.fit(
         model,
         models.DOMAINS[said["domain"]],
-        basis=said["basis"] and ng.basis(**said["basis"]),
-        derivative=models.slopes,
+        basis=basis,
+        derivative=models.slopes if basis and basis.hermite else None,
         store=path,
         **said["options"] | changes,
     )

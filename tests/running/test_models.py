@@ -199,3 +199,12 @@ def test_a_terminal_shows_progress_once_a_fit_is_long(monkeypatch):
     progress.close()
     assert "42 runs" in sys.stderr.getvalue()
     assert "error 2.0e-03, target 1.0e-04" in sys.stderr.getvalue()
+
+
+def test_a_derivative_that_no_basis_will_call_gets_a_warning():
+    options = {"model": lambda x: x[:, 0], "derivative": lambda x, order: np.ones(len(x))}
+    with pytest.warns(UserWarning, match="derivative= is never called"):
+        ng.fit(domain=1, **options)
+    with pytest.warns(UserWarning, match="derivative= is never called"):
+        ng.interpolate(grid=ng.Grid.sparse(1, 2), **options)
+    assert ng.fit(domain=1, basis=ng.basis(P=1, M=1), **options).mean() == pytest.approx(0.5)

@@ -20,6 +20,7 @@ from nestgrid._studies.store import Store
 
 def start(code, *arguments, **options):
     prelude = f"import sys; sys.path.append({TESTS!r})\n"
+    prelude += "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
     prelude += "import nestgrid as ng; from running.models import *\n"
     return subprocess.Popen([sys.executable, "-c", prelude + code, *map(str, arguments)], **options)
 
