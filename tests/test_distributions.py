@@ -6,6 +6,7 @@ import sympy
 from scipy import stats
 
 import nestgrid as ng
+from nestgrid._grids import Random
 
 
 def test_two_normal_inputs():
@@ -109,3 +110,76 @@ def test_a_users_own_distribution_pickles_but_is_not_saved(tmp_path):
     with pytest.raises(ValueError, match="'h' cannot be stored"):
         s.save(tmp_path / "s")
     assert not list(tmp_path.iterdir())
+
+
+NARROW = {
+    "beta": (stats.beta(2, 1e7), stats.gamma(2, scale=1e-7)),
+    "right": (stats.truncnorm(-3, 1e10), stats.truncnorm(-3, 9)),
+    "left": (stats.truncnorm(-1e30, 1, 5, 2), stats.truncnorm(-9, 1, 5, 2)),
+    "both": (stats.truncnorm(-40, 40), stats.norm()),
+    "half-line": (stats.truncnorm(-30, np.inf), stats.norm()),
+    "exponential": (stats.truncexpon(1e8), stats.expon()),
+}
+"""Laws that are narrow within their support, each with one that is all but equal to it."""
+
+
+@pytest.mark.parametrize("name", NARROW)
+def test_a_law_that_is_narrow_within_its_support(name, tmp_path):
+    law, twin = NARROW[name]
+    mean, std = twin.mean(), twin.std()
+    line = ng.fit(lambda x: x[:, 0], [law], max_runs=300)
+    assert line.report.converged
+    assert (line.mean() - mean) / std == pytest.approx(0, abs=1e-5)
+    assert line.std() == pytest.approx(std, rel=1e-5)
+    far = np.clip([mean - 25 * std, mean + 25 * std], *law.support())
+    far = far.clip(line.grid.domain.low, line.grid.domain.high)
+    assert line(far) == pytest.approx(far, abs=1e-6 * std)
+
+    x = twin.ppf((np.arange(100_000) + 0.5) / 100_000)
+    for shape, rtol in (np.sin, 1e-4), (np.abs, 1e-3):
+        s = ng.fit(lambda x, f=shape: f((x[:, 0] - mean) / std), [law], rtol=rtol, max_runs=1000)
+        assert s.report.converged
+        assert s.std() == pytest.approx(shape((x - mean) / std).std(), rel=3 * rtol)
+        s.save(tmp_path / "s")
+        assert np.array_equal(ng.load(tmp_path / "s")(x[::100]), s(x[::100]))
+
+
+def test_a_narrow_law_that_was_saved_without_its_bulk_keeps_its_values(tmp_path, monkeypatch):
+    with monkeypatch.context() as earlier_release:
+        earlier_release.setattr(Random, "_bulk_end", whole_range)
+        ng.fit(lambda x: x[:, 0] ** 2, [stats.truncnorm(-3, 50)]).save(tmp_path / "s")
+    for _ in range(2):
+        ng.load(tmp_path / "s").save(tmp_path / "s")
+        assert ng.load(tmp_path / "s")([0.5, 40]) == pytest.approx([0.25, 1600])
+
+
+def whole_range(source, side):
+    return (source.low, source.high)[side]
+
+
+@pytest.mark.parametrize("loc", [0.1, -2.7, 1 / 3, 1e6 + 0.3, 4])
+@pytest.mark.parametrize(
+    ("family", "shapes"),
+    [
+        (stats.randint, (-3, 5)),
+        (stats.binom, (6, 0.3)),
+        (stats.hypergeom, (20, 7, 12)),
+        (stats.rv_discrete(values=([-3, 0, 4], [0.2, 0.3, 0.5])), ()),
+    ],
+)
+def test_a_shifted_discrete_law_keeps_all_its_values(family, shapes, loc):
+    for law in family(*shapes, loc), family(*shapes, loc=loc):
+        s = ng.fit(lambda x: x[:, 0], [law])
+        assert s.mean() == pytest.approx(family.mean(*shapes) + loc, rel=1e-12)
+        assert s.std() == pytest.approx(family.std(*shapes), rel=1e-8)
+        values = family.ppf(np.linspace(0.01, 0.99, 30), *shapes) + loc
+        assert s(values) == pytest.approx(values)
+
+
+def test_a_shifted_law_that_was_saved_without_one_of_its_values(tmp_path, monkeypatch):
+    with monkeypatch.context() as earlier_release:
+        earlier_release.setattr("nestgrid._grids.inputs.unshifted", lambda law: (law, 0))
+        s = ng.fit(lambda x: x[:, 0] ** 2, [stats.randint(0, 5, loc=0.1)])
+        s.save(tmp_path / "s")
+    assert s.grid.domain.high[0] == 3.1
+    assert ng.load(tmp_path / "s")([1.1, 4.1]) == pytest.approx([1.1**2, 4.1**2])

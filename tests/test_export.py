@@ -103,6 +103,11 @@ def probes(grid):
     return np.transpose(columns)
 
 
+def test_points_beyond_the_bulk_of_a_narrow_law(tmp_path):
+    grid = ng.Grid.sparse([stats.truncnorm(-1e6, 3), stats.truncpareto(5, 1e12)], 3, ng.leja())
+    Compiled(noise(grid), tmp_path).agrees([[0, 2], [-30, 2], [1, 1e9]])
+
+
 @pytest.mark.parametrize("name", ALL)
 def test_every_basis_on_an_irregular_grid(name, tmp_path):
     rng = np.random.default_rng(2)

@@ -25,10 +25,21 @@ _PANELS, _MOST_PANELS, _GAUSS_NODES = 32, 1024, 16
 """The quadrature rule: panels on each side of the median at first, at most, and nodes in each."""
 _LAST_SCORE = 8.3
 """The normal score beyond which lies less than a rounding of the probability."""
+_FAINT = 1e-15
+"""The probability beyond the bulk of a law: the least that SciPy can still subtract from 1."""
+_FAR = 1.5
+"""A finite end this many times as far from the median as the bulk reaches is as good as none. A
+polynomial is so large out there that even a rounding's weight would spoil its variance."""
+_NEAR = 10
+"""An end within so many interquartile ranges is never far, which spares asking for a quantile."""
 
 
 class Random:
-    """A continuous distribution, cut to the finite range [low, high]."""
+    """A continuous distribution, cut to the finite range [low, high].
+
+    Runs and statistics keep to its `bulk`. That is the whole range, unless the law is so narrow
+    that an end is `far`. An end is `open` if it is far or cut, so that the bulk ends in a tail.
+    """
 
     polynomials: Any = None
 
@@ -48,10 +59,21 @@ class Random:
         self.centre = float(self._from_left(0.5))
         if not (np.isfinite([self.low, self.high]).all() and self.spread > 0):
             raise ValueError(f"input {name!r} has no usable quantiles; give it a truncated law")
+        self.bulk = self._bulk_end(0), self._bulk_end(1)
+        self.far = np.array(self.bulk) != (self.low, self.high)
+        self.open = (self.tails > 0) | self.far
         # The finest cells are wanted in the tails, where quantiles lie far wider apart.
         self.resolution = resolution(name, abs(self.centre) + self.spread, 256 * self.spread)
         self._rule: Rule | None = None
         self._description: dict[str, Any] = {}
+
+    def _bulk_end(self, side: int) -> float:
+        end = (self.low, self.high)[side]
+        if self.tails[side] or abs(end - self.centre) <= _NEAR * self.spread:
+            return end
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            inner = float((self._from_left, self._from_right)[side](_FAINT))
+        return inner if 0 < (inner - self.centre) / (end - self.centre) < 1 / _FAR else end
 
     def quantiles(self, tail: Floats, left: ArrayLike) -> Floats:
         """The values that have these probabilities to their left, or else to their right."""
@@ -66,7 +88,7 @@ class Random:
     def rule(self) -> Rule:
         """Gauss panels in the normal score, halved where the quantile function is rough.
 
-        The probability beyond a cut sits on the cut.
+        The probability beyond the bulk sits on its ends.
         """
         from scipy.special import ndtr, ndtri
 
@@ -76,9 +98,9 @@ class Random:
 
         def gauss(start: Floats, width: Floats) -> tuple[Floats, Floats, Floats]:
             z = start[:, None] + width[:, None] * (t + 1) / 2
-            x = self.nearest(self.quantiles(ndtr(-np.abs(z)), z < 0))
+            x = np.clip(self.quantiles(ndtr(-np.abs(z)), z < 0), *self.bulk)
             weights = width[:, None] * w * np.exp(-z * z / 2) / np.sqrt(8 * np.pi)
-            x[np.isnan(x)] = np.where(z < 0, self.low, self.high)[np.isnan(x)]
+            x[np.isnan(x)] = np.where(z < 0, *self.bulk)[np.isnan(x)]
             return x, weights, (weights * np.arcsinh((x - self.centre) / self.spread)).sum(axis=1)
 
         reach = np.minimum(-ndtri(self.tails), _LAST_SCORE)
@@ -87,7 +109,7 @@ class Random:
         ]
         start, width = edges[:-1], np.diff(edges)
         whole, used = gauss(start, width)[2], 0
-        nodes, masses = [np.array([self.low, self.high])], [ndtr(-reach)]
+        nodes, masses = [np.array(self.bulk)], [ndtr(-reach)]
         while len(start):
             start, width = np.r_[start, start + width / 2], np.tile(width / 2, 2)
             x, weights, halves = gauss(start, width)
@@ -115,8 +137,8 @@ class Random:
             raise ValueError(
                 f"SciPy gave no quantile of input {self.name!r} at {u[~np.isfinite(x)][0]}"
             )
-        x[u == 0], x[u == 1] = self.low, self.high
-        quantiles: Floats = np.clip(x, self.low, self.high)[back]
+        x[u == 0], x[u == 1] = self.bulk
+        quantiles: Floats = np.clip(x, *self.bulk)[back]
         return quantiles
 
     def to_unit(self, x: Floats) -> Floats:
@@ -134,7 +156,7 @@ class Random:
     def stretch(self, x: Floats) -> Floats:
         """dx/du for Hermite data. It is 0 where it is infinite, or nearly so at a cut tail."""
         density = self.density(x)
-        cut = (x == self.low) & bool(self.tails[0]) | (x == self.high) & bool(self.tails[1])
+        cut = np.isin(x, np.array(self.bulk)[self.open])
         usable = (density * self.spread > TAIL * 1e-3) & ~cut
         stretch: Floats = np.divide(1, density, out=np.zeros_like(x), where=usable)
         return stretch

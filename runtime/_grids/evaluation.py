@@ -12,7 +12,7 @@ from . import blocks
 from .distribution import Random
 from .domain import in_order
 from .index import DIRECTION, LEVEL, SKIP, Index
-from .inputs import Discrete
+from .inputs import Discrete, Range
 from .space import Axis, Ints
 from .threads import share
 
@@ -83,7 +83,7 @@ class Evaluation:
                 axis.box,
                 levels,
                 h.anchor,
-                _variable(axis) if axis.mapped and not boxed else None,
+                None if boxed else _variable(axis),
             )
             for axis, levels in zip(self._space.axes, index.levels.tolist(), strict=True)
             for h in [axis.hierarchy]
@@ -176,7 +176,7 @@ class Evaluation:
 def _variable(axis: Axis) -> tuple[str, float, float, Floats] | None:
     """The kernel's map of an input with polynomials, and the values or ends that it accepts."""
     source = axis.input
-    if axis.polynomials is None:
+    if axis.polynomials is None or isinstance(source, Range):
         return None
     if isinstance(source, Discrete):
         return "choice", 0, 1, source.values

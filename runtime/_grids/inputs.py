@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._bases import Floats, Rule, real
 from .distribution import Random, resolution
-from .laws import describe_law, restore_law
+from .laws import describe_law, restore_law, unshifted
 
 MAX_VALUES = 1_000_000
 """Of a discrete input."""
@@ -175,12 +175,15 @@ def _from_law(name: str, law: Any) -> Input:
     family = getattr(law, "dist", law)
     if hasattr(family, "pdf") and "Discrete" not in repr(type(law).__mro__):
         return Random(name, law)
+    # SciPy subtracts loc again to find a value's probability, and a rounding then makes that 0.
+    whole_law, loc = unshifted(law)
     if hasattr(family, "xk"):
-        return Discrete(family.xk + (ends[0] - family.xk.min()), family.pk, law)
+        return Discrete(family.xk + loc, family.pk, law)
     if not ends[1] - ends[0] < MAX_VALUES:
         raise ValueError(
             f"input {name!r} is discrete with unlimited values, or over {MAX_VALUES:,}; list those "
             "that matter, as in choice(range(20), law.pmf(range(20)))"
         )
-    values = ends[0] + np.arange(round(ends[1] - ends[0]) + 1)
-    return Discrete(values, law.pmf(values), law)
+    first, last = whole_law.support()
+    values = np.arange(first, last + 1)
+    return Discrete(values + loc, whole_law.pmf(values), law)

@@ -63,6 +63,15 @@ def distribution(name: str, args: Sequence[Any], kwargs: Mapping[str, Any]) -> A
     return _freeze(name, _family(name), args, kwargs)
 
 
+def unshifted(law: Any) -> tuple[Any, float]:
+    """A discrete law with a loc of 0, and the loc that it had."""
+    if not hasattr(law, "dist"):
+        return law, 0.0
+    given = dict(zip(_parameter_names(law.dist), law.args, strict=False)) | law.kwds
+    loc = float(given.pop("loc", 0))
+    return law.dist(**given) if loc else law, loc
+
+
 def describe_law(law: Any) -> Description:
     """Plain data that `restore_law` turns back into this law, or ValueError with the cause."""
     # SciPy's newer objects show how they were made only in private attributes, which may change.

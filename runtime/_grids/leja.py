@@ -60,9 +60,15 @@ class Polynomials:
             self.variable, self.newton = Variable(), _uniform()
             self.values, self.box = source.from_unit(self.newton.points), source.source
             return
-        self.variable = _variable(source) if record is None else Variable(*record["variable"])
+        if record is None:
+            self.variable = _variable(source)
+            self._bulk = source.bulk if isinstance(source, Random) else (source.low, source.high)
+        else:
+            kind, a, s, *bulk = record["variable"]
+            self.variable = Variable(kind, a, s)
+            self._bulk = tuple(bulk) or _recorded_ends(source, record["points"])
         with np.errstate(all="ignore"):
-            low, high = self.variable.of(np.array([source.low, source.high])).tolist()
+            low, high = self.variable.of(np.array(self._bulk, float)).tolist()
         self.box = low, high
         if record is None:
             self.values = self._choose(source)
@@ -78,8 +84,8 @@ class Polynomials:
                 and (scales > 0).all()
             ):
                 raise ValueError("the record of an input's polynomials is malformed")
-            # Another SciPy may cut a tail a rounding away.
-            self.values = np.clip(self.values, source.low, source.high)
+            # Another release may put a cut, or a choice's value, a rounding away.
+            self.values = source.nearest(self.values)
         self.newton = Newton(self.to_unit(self.values), self._rule, scales)
 
     def to_unit(self, x: Floats) -> Floats:
@@ -92,7 +98,8 @@ class Polynomials:
         if isinstance(self._input, Range):
             return None
         points, scales = self.values.tolist(), self.newton.scales.tolist()
-        return {"variable": list(self.variable), "points": points, "scales": scales}
+        bulk = () if self._bulk == (self._input.low, self._input.high) else self._bulk
+        return {"variable": [*self.variable, *bulk], "points": points, "scales": scales}
 
     def _rule(self) -> Rule:
         assert not isinstance(self._input, Range)
@@ -111,11 +118,11 @@ class Polynomials:
             mean, step, (low, high) = round(mean, digits), round(std, digits) / 256, self.box
             step *= 2 ** max(0, math.ceil(math.log2((high - low) / step / 2**15)))
             k = np.arange(math.ceil((low - mean) / step + 0.5), (high - mean) / step - 0.5)
-            x = np.r_[source.low, self.variable.to_x(mean + k * step), source.high]
+            x = np.r_[source.bulk[0], self.variable.to_x(mean + k * step), source.bulk[1]]
             t, weights = self.variable.of(x), source.density(x) / self.variable.rate(x)
-            weights[[0, -1]] *= source.tails == 0  # A cut is no place to run a model.
+            weights[[0, -1]] *= ~source.open  # A cut is no place to run a model.
             beyond = np.ones(len(x))
-            for side in np.flatnonzero(source.tails):
+            for side in np.flatnonzero(source.open):
                 inward = slice(None, None, 1 - 2 * side)
                 mass = np.cumsum(np.nan_to_num(weights, posinf=0)[inward])[inward] * step
                 beyond = np.minimum(beyond, mass)
@@ -124,6 +131,14 @@ class Polynomials:
         distance = np.abs(t - mean)
         first = int(np.flatnonzero(distance <= distance.min() + _TIE * np.ptp(t))[-1])
         return x[_leja(t, weights, beyond[usable], [first])]
+
+
+def _recorded_ends(source: Input, points: list[float]) -> tuple[float, float]:
+    """The ends of an input whose record names no bulk."""
+    # Release 0.1.0 could lose values of a shifted discrete law. A short record lists all it had.
+    if isinstance(source, Discrete) and len(points) <= MAX_DEGREE:
+        return min(points), max(points)
+    return source.low, source.high
 
 
 @cache
@@ -154,10 +169,11 @@ def _variable(source: Discrete | Random) -> Variable:
     if isinstance(source, Discrete):
         return Variable()
     centre, (left, right) = source.centre, source.quantiles(np.full(2, TAIL**0.5), [True, False])
-    ends = source.law.support()
+    cuts = source.quantiles(np.full(2, TAIL), [True, False])
+    ends = np.where(source.far, np.inf, source.law.support())
     heavy = [
         math.isinf(end) and abs(cut - inner) > _HEAVY * abs(inner - centre)
-        for end, cut, inner in zip(ends, (source.low, source.high), (left, right), strict=True)
+        for end, cut, inner in zip(ends, cuts, (left, right), strict=True)
     ]
     if any(heavy) and np.isinf(ends).all():
         return Variable("asinh", centre, source.spread)

@@ -173,5 +173,5 @@ class Engine:
 
 def _threshold_basis(domain: Domain) -> Basis:
     """Quartic, unless its larger blocks would be wasted on weak interactions or singular tails."""
-    tails = any(np.any(getattr(source, "tails", 0)) for source in domain.inputs)
+    tails = any(np.any(getattr(source, "open", 0)) for source in domain.inputs)
     return basis(2 if domain.d > 5 or tails else 4, continuous=True)

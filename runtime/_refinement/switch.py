@@ -136,7 +136,7 @@ def _wavelets_for(axis: Axis, surpluses: Floats, known: Mask, spent: bool) -> Ba
     bar = best * (_LOCAL if slow else _EARLY)
     errors = [_local_errors(t, values, width) for width in (3, 5, 7)]
     linear, cubic, quintic = map(np.median, errors)
-    tails = axis.input.tails if isinstance(axis.input, Random) else np.zeros(2)
+    tails = axis.input.open if isinstance(axis.input, Random) else np.zeros(2)
     # What is roughest at the end of a tail is growth, which wavelets on probabilities follow worse.
     growing = (errors[-1][[0, -1]] == errors[-1].max()) & (tails != 0)
     if (min(linear, cubic, quintic) >= bar or (n >= _SURE and growing.any())) and not spent:

@@ -73,6 +73,7 @@ def variable_case(m: int, name: str, axis: Axis) -> str:
             value, rate = f"{s} * log({s} * z)", "1 / fabs(z)"
         else:
             value, rate = f"asinh(z / {s})", f"1 / hypot(z, {s})"
+        value = f"fmin(fmax({value}, {number(axis.box[0])}), {number(axis.box[1])})"
     else:
         cdf, pdf, loc, scale = _law(name, source)
         lines = [f"const double z = (x - {_term(loc)}) / {_term(scale)};"]

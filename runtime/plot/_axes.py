@@ -32,9 +32,9 @@ def axes(ax: Axes | None) -> Axes:
 
 
 def central(domain: Domain, m: int) -> tuple[float, float]:
-    """An input's range, less the tails of an unbounded distribution."""
+    """An input's range, less the tails of a distribution that is unbounded, or narrow within it."""
     random = source if isinstance(source := domain.inputs[m], Random) else None
-    if random is None or not random.tails.any():
+    if random is None or not random.open.any():
         return domain.low[m], domain.high[m]
     low, high = random.from_unit(np.array([_TAIL, 1 - _TAIL]))
     return low, high
