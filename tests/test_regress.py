@@ -1,10 +1,14 @@
 """ng.regress as a user calls it."""
 
+import itertools
+
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.stats import qmc
 
 import nestgrid as ng
+from nestgrid._refinement.table import check_for_regression, read_table
 
 DOMAIN = {"a": (0, 2), "b": stats.norm(1, 0.5), "n": ng.choice([1, 2, 4]), "g": 9.81}
 
@@ -90,3 +94,72 @@ def test_a_table_beyond_the_memory_is_refused(monkeypatch):
     monkeypatch.setattr("nestgrid._bases.arguments._memory", lambda: 10**5)
     with pytest.raises(MemoryError, match="80 rows .* random part"):
         ng.regress(table(), model(table()), DOMAIN)
+
+
+def check(x, domain):
+    domain = ng.Domain(domain)
+    check_for_regression(read_table(x, np.zeros(len(x)), domain), domain)
+
+
+def test_fractions_that_sum_to_one_get_a_warning():
+    rng = np.random.default_rng(0)
+    x = np.c_[rng.dirichlet([2, 2, 2], 30).round(2), rng.random(30)]
+    with pytest.warns(UserWarning, match="dependent: .* determine x0, x1, x2\\. "):
+        ng.regress(x, x @ [1, 2, 6, 1], [stats.beta(2, 4)] * 3 + [(0, 1)])
+
+
+@pytest.mark.parametrize(
+    "tie",
+    [
+        lambda u: np.c_[u, u[:, 0] * u[:, 1]],
+        lambda u: np.c_[u, (2 * u[:, 0] - 1) ** 2],
+        lambda u: np.c_[u[:, 1:], 0.8 * u[:, 1] + 0.2 * u[:, 0]],
+        lambda u: 0.5 + (u - 0.5) / np.linalg.norm(u - 0.5, axis=1)[:, None] / 2,
+        lambda u: np.c_[u, u[:, 2].round()],
+    ],
+)
+def test_other_dependent_rows_get_a_warning(tie):
+    x = tie(np.random.default_rng(0).random((150, 3)))
+    with pytest.warns(UserWarning, match="the rows are dependent"):
+        check(x, x.shape[1])
+
+
+@pytest.mark.parametrize(
+    ("domain", "message"),
+    [
+        ([(0, 2)] * 3, r"5\d% of x0|4\d% of x0"),
+        ([(0, 1), (-4, 1), (0, 1)], "about (19|20)% of x1, by"),
+        ([(0, 1), (0, 1), stats.norm(0, 4)], "about 10% of x2, by"),
+    ],
+)
+def test_rows_that_cover_little_get_a_warning(domain, message):
+    with pytest.warns(UserWarning, match=f"cover little.*({message})"):
+        check(np.random.default_rng(0).random((60, 3)), domain)
+
+
+@pytest.mark.filterwarnings("ignore:The balance properties")
+@pytest.mark.parametrize("d", [1, 2, 3, 5, 8, 20, 40])
+def test_ordinary_designs_get_no_warning(d):
+    for seed, n in enumerate([d + 2, d + 3, d + 5, 2 * d + 2, 3 * d + 3, 64, 128, 1024] * 2):
+        for unit in (
+            np.random.default_rng(seed).random((n, d)),
+            qmc.Sobol(d, seed=seed).random(n),
+            qmc.LatinHypercube(d, seed=seed).random(n),
+            qmc.LatinHypercube(d, seed=seed, scramble=False).random(n),
+        ):
+            check(unit, d)
+            check(stats.lognorm(1).ppf(unit), [stats.lognorm(1)] * d)
+
+
+@pytest.mark.parametrize("d", [2, 3, 4, 6])
+def test_factorial_designs_get_no_warning(d):
+    two, three = (np.array([*itertools.product(v, repeat=d)]) for v in ([-1, 1], [-1, 0, 1]))
+    composite = np.r_[two, d**0.5 * np.eye(d), -(d**0.5) * np.eye(d), np.zeros((5, d))]
+    designs = [two, np.tile(two, (10, 1)), np.r_[two, np.zeros((1, d))], three, composite]
+    if d > 3:  # A half fraction, and Box and Behnken's design.
+        designs += [two[two.prod(axis=1) > 0], three[np.isin(np.abs(three).sum(axis=1), [0, 2])]]
+    for x in designs:
+        check(x, [(x.min(), x.max())] * d)
+        check(x, [stats.norm()] * d)
+    check(two, [(-2, 2)] * d)
+    check(three, [ng.choice([-1, 0, 1], [1, 20, 1])] * d)

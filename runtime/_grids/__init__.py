@@ -1,7 +1,7 @@
 """The inputs, the index of elements, and the transforms and evaluation on it."""
 
 from . import blocks, orthonormal
-from .columns import Columns, by_name, columns_of, warn_of_position
+from .columns import Columns, by_name, columns_of, listed, warn_of_position
 from .distribution import Random
 from .domain import Domain, DomainLike, from_unit, in_order, input_index, inputs_by_name, volume
 from .evaluation import Evaluation
@@ -81,6 +81,7 @@ __all__ = [
     "inputs_by_name",
     "law_text",
     "layout",
+    "listed",
     "magnitudes",
     "orthonormal",
     "pruned",

@@ -95,18 +95,19 @@ def by_name(
             return None
     if missing or (columns.ordered and not found):
         name = (missing or names)[0]
-        raise ValueError(f"{what} has no {columns.noun} {name!r}; it has {_listed(labels)}")
+        raise ValueError(f"{what} has no {columns.noun} {name!r}; it has {listed(labels)}")
     return found
 
 
 def warn_of_position(what: str, labels: Sequence[str], names: Sequence[str]) -> None:
     """Say that parts are taken in their order, because their names are all unknown."""
     warn(
-        f"{what} has the names {_listed(labels)}, which are taken as {_listed(names)} in that "
+        f"{what} has the names {listed(labels)}, which are taken as {listed(names)} in that "
         "order; rename them to be sure",
         UserWarning,
     )
 
 
-def _listed(names: Sequence[str]) -> str:
+def listed(names: Sequence[str]) -> str:
+    """The first of some names, for a message."""
     return ", ".join(names[:_MOST_NAMED]) + ", ..." * (len(names) > _MOST_NAMED) or "none"

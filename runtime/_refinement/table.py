@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._bases import Floats, real, warn
-from .._grids import Discrete, Domain, in_order
+from .._grids import Discrete, Domain, in_order, listed
 from .._results import read_results
 from .._surrogates import Outputs
+from .coverage import dependent_inputs, narrow_inputs
 
 
 class Table(NamedTuple):
@@ -65,23 +66,37 @@ def check_for_regression(table: Table, domain: Domain) -> None:
     combinations = np.prod(
         [len(s.values) if isinstance(s, Discrete) else np.inf for s in domain.inputs], dtype=float
     )
-    distinct, least = len(np.unique(points, axis=0)), int(min(varying + 2, combinations))
+    distinct, least = np.unique(points, axis=0), int(min(varying + 2, combinations))
     for name, source, column in zip(domain.names, domain.inputs, points.T, strict=True):
         if len(points) >= least and source.low < source.high and not np.ptp(column):
             raise ValueError(
                 f"the column of input {name!r} is constant, so its effect cannot be fitted; "
                 f"make it a fixed input of {column[0]}, or vary it"
             )
-    if distinct < least:
+    if len(distinct) < least:
         raise ValueError(
             f"too few rows: {varying} varying inputs need at least {least} distinct points with "
-            f"results, and there are {distinct}"
+            f"results, and there are {len(distinct)}"
         )
     moved = (points != np.median(points, axis=0)).sum(axis=1)
     if varying > 1 and moved.max() < 2:
         warn(
             "the rows vary one input at a time, so they show no interaction, and the error "
             "estimate leaves those out; add rows that vary several",
+            UserWarning,
+        )
+    elif names := dependent_inputs(distinct, domain):
+        warn(
+            f"the rows are dependent: other inputs nearly determine {listed(names)}. The "
+            "statistics take the inputs as independent, and so extrapolate, which the error "
+            "estimate leaves out; drop such an input, or fit in independent variables",
+            UserWarning,
+        )
+    if shares := narrow_inputs(distinct, domain):
+        spans = listed([f"{share:.0%} of {name}" for name, share in shares.items()])
+        warn(
+            f"the rows cover little of the domain: about {spans}, by probability. The statistics "
+            "extrapolate, which the error estimate leaves out; narrow the domain, or add rows",
             UserWarning,
         )
 
