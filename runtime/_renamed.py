@@ -1,4 +1,4 @@
-"""Stand-ins for the modules that pickles of format 1 name, which must exist before one is read."""
+"""Stand-ins for the modules that released pickles name, which must exist before one is read."""
 
 import sys
 from types import ModuleType
@@ -14,6 +14,6 @@ def _find(name: str) -> Any:
 
 
 _OLD = "basis", "checks", "domain", "grid", "report", "runs", "statistics", "study", "surrogate"
-for _old in _OLD:
+for _old in (*_OLD, "bases.arguments"):  # The last was the home of TooLargeError with format 2.
     _module = sys.modules[f"nestgrid._{_old}"] = ModuleType(f"nestgrid._{_old}")
     vars(_module)["__getattr__"] = _find

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._bases import Floats, real
-from ._grids import columns_of, warn_of_position
+from ._arguments import columns_of, real, warn_of_position
+from ._bases import Floats
 from ._surrogates import Named, Outputs
 
 __all__ = ["Results", "read_results"]

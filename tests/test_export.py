@@ -17,7 +17,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import nestgrid as ng
-from nestgrid._surrogates.export_variables import _FAMILIES
+from nestgrid._exports.c_variables import _FAMILIES
 
 ROOT = Path(__file__).parents[1]
 CC = shlex.split(os.environ.get("CC", "cc"))

@@ -13,16 +13,31 @@ import nestgrid as ng
 ROOT = Path(__file__).parents[1]
 RUNTIME = ROOT / "runtime"
 LAYERS = [
+    "_arguments",
     "_bases",
     "_grids",
     "_surrogates",
+    "_results",
+    "_posterior",
     "_refinement",
     "_studies",
     "_execution",
+    "_exports",
     "plot",
     "_cli",
     "_compat",
 ]
+"""Each is a folder or a module of the runtime, and may import those before it."""
+
+LAZY = {
+    ("_surrogates/report.py", "_exports", "report_text"),
+    ("_surrogates/sobol.py", "_exports", "sobol_text"),
+    ("_surrogates/surrogate.py", "_exports", "c_source"),
+    ("_surrogates/surrogate.py", "_exports", "summary_text"),
+    ("_studies/store.py", "_compat", "migrate"),
+    ("_studies/study.py", "_execution", "run_study"),
+}
+"""The only imports from a later layer. Each stands inside the function that needs it."""
 
 
 def public():
@@ -57,8 +72,11 @@ def test_public_names_have_docstrings():
 
 
 def sources():
-    for path in sorted(RUNTIME.glob("*/*.py")):
-        yield path, ast.parse(path.read_text())
+    """Each module of a layer, by its path in the runtime."""
+    for path in sorted(RUNTIME.rglob("*.py")):
+        name = path.relative_to(RUNTIME)
+        if str(name) not in ("__init__.py", "__main__.py", "_renamed.py"):
+            yield name, ast.parse(path.read_text())
 
 
 def imports(tree, level):
@@ -66,16 +84,16 @@ def imports(tree, level):
     return [(n.module, alias.name) for n in nodes if n.level == level for alias in n.names]
 
 
-def test_each_folder_is_a_layer_that_uses_what_those_above_it_offer():
-    assert {path.parent.name for path, _ in sources()} == set(LAYERS)
-    downward = []
+def test_each_layer_uses_what_those_before_it_offer():
     for path, tree in sources():
-        for layer, name in imports(tree, 2):
-            if layer is not None and layer != "_results":
+        own, level = LAYERS.index(path.parts[0].removesuffix(".py")), len(path.parts)
+        at_once = [node for node in tree.body if isinstance(node, ast.ImportFrom)]
+        for layer, name in imports(tree, level):
+            if layer is not None:
                 assert name in import_module(f"nestgrid.{layer}").__all__, (path, name)
-                if LAYERS.index(layer) >= LAYERS.index(path.parent.name):
-                    downward.append((path.name, name))
-    assert set(downward) <= {("store.py", "migrate"), ("study.py", "run_study")}
+                if LAYERS.index(layer) >= own:
+                    assert (str(path), layer, name) in LAZY
+                    assert layer not in [node.module for node in at_once], (path, name)
 
 
 def test_the_modules_of_a_layer_form_no_cycle():
@@ -98,4 +116,4 @@ s([0.5, 0.5]), s.sobol()
 print(*{name.split(".")[1] for name in sys.modules if name.startswith("nestgrid.")})
 """
     loaded = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
-    assert set(loaded.split()) & set(LAYERS) == set(LAYERS[:3])
+    assert set(loaded.split()) & set(LAYERS) == set(LAYERS[: LAYERS.index("_surrogates") + 1])

@@ -91,7 +91,7 @@ def test_a_table_that_varies_one_input_at_a_time_gets_a_warning():
 
 
 def test_a_table_beyond_the_memory_is_refused(monkeypatch):
-    monkeypatch.setattr("nestgrid._bases.arguments._memory", lambda: 10**5)
+    monkeypatch.setattr("nestgrid._arguments.limits._memory", lambda: 10**5)
     with pytest.raises(MemoryError, match="80 rows .* random part"):
         ng.regress(table(), model(table()), DOMAIN)
 

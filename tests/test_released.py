@@ -75,6 +75,11 @@ def test_coefficients_pass_between_default_fits_whose_bases_differ():
     assert (smooth.grid.points[rows] == kinked.grid.points)[rows >= 0].all()
 
 
+def test_a_pickled_refusal_of_a_large_grid():
+    error = pickle.loads(b"cnestgrid._bases.arguments\nTooLargeError\n(Vtoo large\ntR.")
+    assert isinstance(error, MemoryError) and str(error) == "too large"
+
+
 def test_a_basis_from_a_kernel_module():
     from nestgrid.kernels import lagrange_p2
 

@@ -1,29 +1,12 @@
-"""Find, build and load a kernel, and check arguments."""
+"""Find, build and load a kernel."""
 
-from .arguments import (
-    MAX_DEGREE,
-    MAX_DIMENSION,
-    MAX_LEVEL,
-    MAX_SIZE,
-    Floats,
-    TooLargeError,
-    norm_order,
-    real,
-    require_room,
-    tolerance,
-    warn,
-    whole,
-)
+from .._arguments import Floats
 from .basis import Basis, basis, leja, several
 from .hierarchy import INTEGRAL, NORM, ORDER, SIDE, Hierarchy, Newton, Rule, Wavelets, X
 from .loading import load_bundled
 
 __all__ = [
     "INTEGRAL",
-    "MAX_DEGREE",
-    "MAX_DIMENSION",
-    "MAX_LEVEL",
-    "MAX_SIZE",
     "NORM",
     "ORDER",
     "SIDE",
@@ -32,17 +15,10 @@ __all__ = [
     "Hierarchy",
     "Newton",
     "Rule",
-    "TooLargeError",
     "Wavelets",
     "X",
     "basis",
     "leja",
     "load_bundled",
-    "norm_order",
-    "real",
-    "require_room",
     "several",
-    "tolerance",
-    "warn",
-    "whole",
 ]

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .arguments import MAX_DEGREE, whole
+from .._arguments import MAX_DEGREE, whole
 from .hierarchy import ORDER, Wavelets, X
 from .loading import load_kernel
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .arguments import MAX_DEGREE, Floats
+from .._arguments import MAX_DEGREE, Floats
 from .loading import load_bundled
 
 X, SIDE, ORDER, INTEGRAL = range(4)

@@ -13,8 +13,8 @@ from functools import partial
 import numpy as np
 
 from .._bases import Floats
-from .._grids import Discrete, read_bases, restore_bases
-from .._studies import ModelError
+from .._grids import Discrete, read_bases
+from .._studies import ModelError, restore_bases
 from .._surrogates import ConvergenceWarning
 from ._deck import Deck
 from ._program import Program

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._surrogates import MOST_LISTED, Named, Surrogate, outputs_of, select
+from .._exports import MOST_LISTED
+from .._surrogates import Named, Surrogate, outputs_of, select
 from ._output import Exit, note, write_json
 from ._project import Project, position
 

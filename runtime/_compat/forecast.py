@@ -12,7 +12,7 @@ from math import log
 import numpy as np
 
 from .._bases import Floats
-from .._grids import Ints, Keys
+from .._grids import Int32s, Keys
 
 Path = tuple[tuple[int, int], ...]
 """An element, as its active directions, each with its 1-D node."""
@@ -59,7 +59,7 @@ class Forecast:
     `norms` are at most 1, with 0 for the root. `degree` is that of the basis.
     """
 
-    def __init__(self, keys: Keys, norms: Floats, caps: Ints, degree: int) -> None:
+    def __init__(self, keys: Keys, norms: Floats, caps: Int32s, degree: int) -> None:
         self._numbers, self._norms = paths_of(keys), norms
         self._fastest = -(degree + 1.5) * log(2)
         # In single precision, as they were: mirror images then tie.
@@ -107,7 +107,7 @@ class Forecast:
         self._importance = np.log(0.5 * np.clip(np.sqrt(norms**2 @ active) / scale, 1e-30, 1))
         return float(total**2 * (self._child[0, :, 0] < 0).mean())
 
-    def _extrapolate(self, e: Ints) -> None:
+    def _extrapolate(self, e: Int32s) -> None:
         """Forecast the children of elements whose parents are done."""
         size, level, own = self._size, self._level[e], self._size[e, None]
         deeper = np.clip(own - size[self._parent[e]] + _DAMPING, self._fastest, _DAMPING)
@@ -164,7 +164,7 @@ class Forecast:
                     squares += norms[e] ** 2 / 4
         return squares
 
-    def _corrections(self, kinds: Ints, mixed: Ints) -> Floats:
+    def _corrections(self, kinds: Int32s, mixed: Int32s) -> Floats:
         """The logarithm of a factor for each kind of element, from how its forecasts turned out."""
         seen, count = mixed & (self._expected > _NOTHING), kinds.max() + 4
         miss, n = (self._size - self._expected)[seen], np.bincount(kinds[seen], minlength=count)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from importlib import import_module
 from typing import Any
 
-from .._bases import TooLargeError
+from .._arguments import TooLargeError
 from .._grids import restore_grid
 from .._surrogates import restore_surrogate
 

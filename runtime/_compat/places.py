@@ -8,14 +8,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from .._bases import MAX_LEVEL, Basis, Floats
+from .._arguments import MAX_LEVEL
+from .._bases import Basis, Floats
 from .._grids import Discrete, Domain, Grid, Index, Keys, Random, Range, Space, Tree
 from .._surrogates import Surrogate
 
 if TYPE_CHECKING:
     from .._studies import Store
 
-Ints = NDArray[np.int64]
+Int64s = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 Pairs = NDArray[np.complex128]
 """order + 1j * coordinate, which NumPy sorts by order and then by coordinate."""
@@ -66,7 +67,7 @@ class Line:
         _, first, shared = np.unique(nearest, return_index=True, return_inverse=True)
         self._first = first[shared]
 
-    def label(self, pairs: Pairs) -> Ints:
+    def label(self, pairs: Pairs) -> Int64s:
         """The coarsest function with each order and coordinate, or -1."""
         nearest, distance = _nearest(self._sorted, pairs)
         labels = self._labels[nearest]
@@ -80,7 +81,7 @@ class Placed:
     neighbours of the first checks, and `probes` the checks moved to the anchor in one input.
     """
 
-    def __init__(self, space: Space, store: Store, ids: Ints, seed: int) -> None:
+    def __init__(self, space: Space, store: Store, ids: Int64s, seed: int) -> None:
         self.space, self.ids, self.outputs = space, ids, store.outputs()
         runs, states = store.batch(ids), store.states(ids)
         self.points, self._orders, self.states = runs.points, runs.orders, states
@@ -131,7 +132,7 @@ class Placed:
             taken.add(place.tobytes())
             self.places[run] = place
 
-    def find(self, keys: Keys) -> Ints:
+    def find(self, keys: Keys) -> Int64s:
         """The run of each row of these elements, or -1."""
         labels = self._label(self.space.points(keys), self.space.orders(keys))
         return np.array([self._rows.get(bytes(row), -1) for row in labels], np.int64)
@@ -148,7 +149,7 @@ class Placed:
             labels[:, m] = line.label(orders[:, m] + 1j * points[:, m])
         return labels
 
-    def _claim(self, sites: Floats) -> Ints:
+    def _claim(self, sites: Floats) -> Int64s:
         """The runs at these probabilities, up to the first that has none."""
         points, slack = np.empty((2, *sites.shape))
         for m, source in enumerate(self.space.domain.inputs):
@@ -180,7 +181,7 @@ def _drawn(seed: int, d: int) -> Floats:
     return uniform[1:]
 
 
-def _functions(space: Space, nodes: Ints, size: int) -> tuple[Pairs, Floats]:
+def _functions(space: Space, nodes: Int64s, size: int) -> tuple[Pairs, Floats]:
     """The orders and coordinates, and the places, of 1-D nodes of one level. The root is -1."""
     keys, start = Keys(*space.tree().keys()), 0
     if nodes[0] >= 0:
@@ -191,7 +192,7 @@ def _functions(space: Space, nodes: Ints, size: int) -> tuple[Pairs, Floats]:
     return pairs, space.places(keys, start)[:, 0]
 
 
-def _nearest(known: Pairs, pairs: Pairs) -> tuple[Ints, Floats]:
+def _nearest(known: Pairs, pairs: Pairs) -> tuple[Int64s, Floats]:
     """The nearest of some sorted pairs, and its distance: infinite if it has another order."""
     sides = np.clip(np.searchsorted(known, pairs) - np.array([[1], [0]]), 0, len(known) - 1)
     gaps = known[sides] - pairs

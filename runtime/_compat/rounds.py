@@ -9,7 +9,7 @@ import numpy as np
 from .._grids import Keys, Space, Tree, pruned, rows_of
 from .._surrogates import Surrogate
 from .forecast import parents_of, paths_of
-from .places import DONE, Ints, Mask, Placed
+from .places import DONE, Int64s, Mask, Placed
 
 # In format 1: the checks of the first round, the runs of a small round, and the size of grid from
 # which every round ended with new checks.
@@ -72,7 +72,7 @@ class Recovered:
                 earlier = size
         return cuts
 
-    def _first_parents(self) -> Ints:
+    def _first_parents(self) -> Int64s:
         """The last run of each element's earliest parent, or -1."""
         arrival = dict(zip(paths_of(self._keys), self._arrival.tolist(), strict=True))
         first = [min(map(arrival.__getitem__, parents_of(path)), default=-1) for path in arrival]
@@ -89,7 +89,7 @@ class Recovered:
         sites[checks] = np.maximum.accumulate(sites[checks])
         return elements, sites
 
-    def before(self, cut: int) -> tuple[Surrogate, Ints] | None:
+    def before(self, cut: int) -> tuple[Surrogate, Int64s] | None:
         """The interpolant and the answered sites of the runs before the cut, if there is one."""
         elements, sites = self._waiting(cut)
         if elements[0]:
@@ -122,7 +122,7 @@ class Recovered:
         }
 
 
-def _tree_of(space: Space, nodes: Ints) -> Tree:
+def _tree_of(space: Space, nodes: Int64s) -> Tree:
     """The elements with these rows of 1-D nodes, and their ancestors."""
     element, count = np.zeros(len(nodes), np.int64), 1
     keys = [np.array([[-1], [-1], [0]])]
@@ -136,13 +136,13 @@ def _tree_of(space: Space, nodes: Ints) -> Tree:
     return tree
 
 
-def _reordered(keys: Keys, elements: Ints) -> tuple[Any, Any, Any]:
+def _reordered(keys: Keys, elements: Int64s) -> tuple[Any, Any, Any]:
     """The keys of some elements, each of which comes after its prefix."""
     position = np.full(len(keys.prefix) + 1, -1, np.int32)
     position[elements] = np.arange(len(elements))
     return position[keys.prefix[elements]], keys.direction[elements], keys.node[elements]
 
 
-def _partition(late: Mask, rest: bool) -> Ints:
+def _partition(late: Mask, rest: bool) -> Int64s:
     """The positions that are not late, and then perhaps the rest."""
     return np.concatenate([np.flatnonzero(~late), np.flatnonzero(late & rest)])

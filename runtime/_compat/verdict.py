@@ -14,7 +14,7 @@ from .._bases import Floats
 from .._grids import element_norms, layout
 from .._surrogates import Surrogate, basis_names, to_bytes
 from .forecast import Forecast
-from .places import DONE, FAILED, NEW, NOISE_SITES, PENDING, Ints, Placed
+from .places import DONE, FAILED, NEW, NOISE_SITES, PENDING, Int64s, Placed
 from .progress import RUNNING, Options, blank_progress, report
 from .rounds import Recovered
 
@@ -38,7 +38,7 @@ class Evidence(NamedTuple):
 
     runs: int
     surrogate: Surrogate
-    checks: Ints
+    checks: Int64s
     measured: Floats
     """The error at the checks."""
     error: Floats
@@ -110,7 +110,7 @@ def _end_of_complete_rounds(study: Recovered, cuts: list[int]) -> int:
 
 
 def _weigh(
-    study: Recovered, s: Surrogate, sites: Ints, options: Options, earlier: list[Evidence]
+    study: Recovered, s: Surrogate, sites: Int64s, options: Options, earlier: list[Evidence]
 ) -> Evidence:
     placed, (tol, rtol) = study.placed, options.tolerances
     checks = sites[np.isin(sites, placed.checks)]
@@ -198,7 +198,7 @@ def _best_round(placed: Placed, rounds: list[Evidence]) -> Evidence:
     return best if worst(best.error) < _CLEARLY * worst(now.measured) else now
 
 
-def _noise(placed: Placed, s: Surrogate, sites: Ints) -> Floats:
+def _noise(placed: Placed, s: Surrogate, sites: Int64s) -> Floats:
     """Each output's scatter, where second differences along the probes are as large as first."""
     runs = np.r_[placed.checks[:NOISE_SITES], placed.noise]
     if not len(placed.noise) or not np.isin(runs, sites).all():
@@ -211,7 +211,7 @@ def _noise(placed: Placed, s: Surrogate, sites: Ints) -> Floats:
     return np.where(second > 0.7 * first, second / np.sqrt(6), 0.0)
 
 
-def _residuals(placed: Placed, s: Surrogate, runs: Ints) -> Floats:
+def _residuals(placed: Placed, s: Surrogate, runs: Int64s) -> Floats:
     return placed.values[runs] - s(placed.points[runs], outside="clip")
 
 

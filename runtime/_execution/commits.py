@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._bases import Floats
-from .._studies import Ints, Ledger
+from .._studies import Int64s, Ledger
 from .._surrogates import Named
 
 # Results wait only while the model could make all of them again in less time than this.
@@ -17,10 +17,10 @@ class Commits:
 
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
-        self._held: list[tuple[Ints, Floats]] = []
+        self._held: list[tuple[Int64s, Floats]] = []
         self._seconds = 0.0
 
-    def add(self, ids: Ints, values: Floats, named: Named | None, seconds: float) -> None:
+    def add(self, ids: Int64s, values: Floats, named: Named | None, seconds: float) -> None:
         if self._ledger.shape is None:  # The first result sets the form that the others must have.
             return self._ledger.record(ids, values, named)
         self._held.append((ids, values))

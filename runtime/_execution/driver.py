@@ -14,7 +14,7 @@ from .._studies import (
     NEW,
     SKIP_HINT,
     Batch,
-    Ints,
+    Int64s,
     Ledger,
     MemoryLedger,
     ModelError,
@@ -118,7 +118,7 @@ def _advise(runner: Runner, rounds: Rounds) -> str:
     return " ".join(sentences)
 
 
-def _in_order(ledger: Ledger, batch: Batch, rows: Ints, states: NDArray[np.int8]) -> list[Ints]:
+def _in_order(ledger: Ledger, batch: Batch, rows: Int64s, states: NDArray[np.int8]) -> list[Int64s]:
     """The rows of a round in parts, each of which ends before the next begins.
 
     Failed runs come last, so that they cannot make us give up on the untried ones. Those lost

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from .._bases import Floats
-from .._grids import BasisLike, DomainLike, Grid, describe_bases, layout
+from .._grids import BasisLike, DomainLike, Grid, layout
 from .._refinement import Runs, Tolerance, without_residues
-from .._studies import MemoryLedger, Rounds, StorePath, Study, open_store, study_of
+from .._studies import MemoryLedger, Rounds, StorePath, Study, describe_bases, open_store, study_of
 from .._surrogates import Outputs, Report, Surrogate
 
 

@@ -16,10 +16,11 @@ from typing import Any
 
 import numpy as np
 
-from .._bases import Floats, warn
+from .._arguments import warn
+from .._bases import Floats
 from .._grids import Domain
 from .._results import Results, read_results
-from .._studies import Ints
+from .._studies import Int64s
 from .._surrogates import Surrogate
 from .refit import SurrogateModel
 
@@ -43,14 +44,14 @@ class Fault:
     ran was asked to stop.
     """
 
-    rows: Ints
+    rows: Int64s
     cause: str
     error: BaseException | None = None
     fatal: bool = False
     signalled: bool = False
 
     @classmethod
-    def raised(cls, rows: Ints, error: BaseException) -> Fault:
+    def raised(cls, rows: Int64s, error: BaseException) -> Fault:
         if isinstance(error, RunFailed):
             return cls(rows, str(error))
         return cls(
@@ -73,7 +74,7 @@ class Fault:
 class Outcome:
     """What one task gave. Rows count within the task; an `interrupt` leaves some unmentioned."""
 
-    results: list[tuple[Ints, Results]] = field(default_factory=list)
+    results: list[tuple[Int64s, Results]] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
     seconds: float = 0.0
     interrupt: BaseException | None = None
@@ -123,7 +124,7 @@ class Model:
         self.vectorized = vectorized
         self.timeout = None if timeout == math.inf else timeout
 
-    def __call__(self, points: Floats, orders: Ints | None) -> Outcome:
+    def __call__(self, points: Floats, orders: Int64s | None) -> Outcome:
         """Run the rows of `points`, which the model is free to overwrite."""
         outcome = Outcome()
         start = time.perf_counter()
@@ -136,7 +137,7 @@ class Model:
         outcome.seconds = time.perf_counter() - start
         return outcome
 
-    def _call_once(self, x: Floats, rows: Ints, order: tuple[int, ...], outcome: Outcome) -> None:
+    def _call_once(self, x: Floats, rows: Int64s, order: tuple[int, ...], outcome: Outcome) -> None:
         try:
             returned = self._call(x, order)
         except Exception as error:
@@ -163,7 +164,7 @@ class Model:
             cause += "Join the outputs with np.column_stack." if transposed else ONE_POINT_HINT
             outcome.faults.append(Fault(rows, cause, fatal=True))
 
-    def _call_each(self, x: Floats, rows: Ints, order: tuple[int, ...], outcome: Outcome) -> None:
+    def _call_each(self, x: Floats, rows: Int64s, order: tuple[int, ...], outcome: Outcome) -> None:
         by_form: dict[str, dict[int, Results]] = {}
         try:
             for i, point in enumerate(x):
@@ -221,7 +222,7 @@ def _call_with_timeout(function: Callable[..., Any], arguments: Any, seconds: fl
     return ending["value"]
 
 
-def _by_order(n: int, orders: Ints | None) -> Iterator[tuple[Ints, tuple[int, ...]]]:
+def _by_order(n: int, orders: Int64s | None) -> Iterator[tuple[Int64s, tuple[int, ...]]]:
     """The rows that share a derivative order, and that order: () for the value itself."""
     if orders is None:
         yield np.arange(n), ()

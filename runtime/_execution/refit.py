@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from .._arguments import Columns
 from .._bases import Floats
-from .._grids import Columns, Domain, inputs_by_name
+from .._grids import Domain, inputs_by_name
 from .._results import Results
 from .._surrogates import Surrogate, outputs_of
 

@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from .._bases import whole
+from .._arguments import whole
 from .._results import Results
-from .._studies import FAILED, PENDING, Batch, Ints, Ledger, MemoryLedger, notify, split_finite
+from .._studies import FAILED, PENDING, Batch, Int64s, Ledger, MemoryLedger, notify, split_finite
 from .commits import Commits
 from .model import Fault, Model, Outcome
 from .workers import Pace, Workers
@@ -69,14 +69,14 @@ class Runner:
     def _given_up(self) -> bool:
         return bool(self.halt or self.too_long or self.stopped)
 
-    def run(self, batch: Batch, rows: Ints, progress: Callable[[int], None]) -> None:
+    def run(self, batch: Batch, rows: Int64s, progress: Callable[[int], None]) -> None:
         """Run `rows` of `batch` in that order, until each is DONE or FAILED or we give up."""
         if self._given_up or not len(rows):
             return
         self._batch, self._progress = batch, progress
         self._queue, self._waiting = deque([rows]), len(rows)
         self._attempts = np.zeros(len(batch), np.int32)
-        self._flying: dict[Future[Outcome], Ints] = {}
+        self._flying: dict[Future[Outcome], Int64s] = {}
         self._landed: SimpleQueue[Future[Outcome]] = SimpleQueue()
         self._workers.recount()
         try:
@@ -95,7 +95,7 @@ class Runner:
             self._count_loss(batch.ids[self.lost])
         del self._batch  # Its points can go before the next round's are made.
 
-    def _count_loss(self, ids: Ints) -> None:
+    def _count_loss(self, ids: Int64s) -> None:
         """A run is to blame for a crashed pool only if it was alone there, and was lost before."""
         suspect = len(ids) == 1 and self._ledger.causes(ids)[0][1] > 0
         guilty = suspect and not self._workers.terminated()
@@ -144,7 +144,7 @@ class Runner:
         for fault in faults:
             self._fail(fault)
 
-    def _keep(self, rows: Ints, outcome: Outcome) -> list[Fault]:
+    def _keep(self, rows: Int64s, outcome: Outcome) -> list[Fault]:
         """Record the usable results of a task, and return the others as faults."""
         faults = []
         for within, results in outcome.results:
@@ -159,7 +159,7 @@ class Runner:
                     faults += self._record(done, self._ledger.arrange(results), outcome.seconds)
         return faults
 
-    def _record(self, rows: Ints, results: Results, seconds: float) -> list[Fault]:
+    def _record(self, rows: Int64s, results: Results, seconds: float) -> list[Fault]:
         """Record finite results, or return their fault if they have another form than the rest."""
         values, named, _ = results
         if mismatch := self._ledger.mismatch(results, "other runs"):
@@ -204,7 +204,7 @@ class Runner:
             rest = np.roll(np.concatenate(self._queue), int(0.38 * self._waiting))
             self._queue = deque([rest[:1], rest[1:]])
 
-    def _again(self, pieces: list[Ints], fault: Fault) -> None:
+    def _again(self, pieces: list[Int64s], fault: Fault) -> None:
         self._queue.extendleft(reversed(pieces))
         self._waiting += sum(map(len, pieces))
         if self.succeeded and not self._retried:

@@ -1,13 +1,11 @@
 """The inputs, the index of elements, and the transforms and evaluation on it."""
 
 from . import blocks, orthonormal
-from .columns import Columns, by_name, columns_of, listed, warn_of_position
 from .distribution import Random
 from .domain import Domain, DomainLike, from_unit, in_order, input_index, inputs_by_name, volume
 from .evaluation import Evaluation
 from .evolve import pruned, trim
 from .grid import (
-    VERSION,
     Grid,
     anchored,
     check_version,
@@ -16,7 +14,6 @@ from .grid import (
     grid_state,
     layout,
     restore_grid,
-    space_of,
 )
 from .index import (
     BASE,
@@ -34,8 +31,7 @@ from .index import (
 )
 from .inputs import Discrete, Range, choice
 from .laws import distribution, law_text
-from .space import Axis, BasisLike, Ints, Keys, Space, describe_bases, read_bases, restore_bases
-from .threads import share
+from .space import Axis, BasisLike, Int32s, Keys, Space, read_bases
 from .tree import Tree
 
 __all__ = [
@@ -47,17 +43,15 @@ __all__ = [
     "ROW",
     "SKIP",
     "TABLE",
-    "VERSION",
     "Axis",
     "BasisLike",
-    "Columns",
     "Discrete",
     "Domain",
     "DomainLike",
     "Evaluation",
     "Grid",
     "Index",
-    "Ints",
+    "Int32s",
     "Keys",
     "Random",
     "Range",
@@ -65,12 +59,9 @@ __all__ = [
     "Tree",
     "anchored",
     "blocks",
-    "by_name",
     "check_version",
     "checked",
     "choice",
-    "columns_of",
-    "describe_bases",
     "distribution",
     "element_norms",
     "from_unit",
@@ -81,17 +72,12 @@ __all__ = [
     "inputs_by_name",
     "law_text",
     "layout",
-    "listed",
     "magnitudes",
     "orthonormal",
     "pruned",
     "read_bases",
-    "restore_bases",
     "restore_grid",
     "rows_of",
-    "share",
-    "space_of",
     "trim",
     "volume",
-    "warn_of_position",
 ]

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._bases import MAX_LEVEL, Floats, Rule
+from .._arguments import MAX_LEVEL
+from .._bases import Floats, Rule
 from .laws import describe_law
 
 TAIL = 1e-10

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._bases import MAX_DIMENSION, Floats, real, whole
-from .columns import Columns, by_name, columns_of
+from .._arguments import MAX_DIMENSION, Columns, by_name, columns_of, real, whole
+from .._bases import Floats
 from .inputs import Input, Range, read_input, restore_entry
 
 

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from .._bases import Floats, load_bundled, real
+from .._arguments import real
+from .._bases import Floats, load_bundled
 from . import blocks
 from .distribution import Random
 from .domain import in_order
 from .index import DIRECTION, LEVEL, SKIP, Index
 from .inputs import Discrete, Range
-from .space import Axis, Ints
+from .space import Axis, Int32s
 from .threads import share
 
 _PIECE = 1 << 22
@@ -104,7 +105,7 @@ class Evaluation:
         return inside
 
     @cached_property
-    def _cuts(self) -> Ints:
+    def _cuts(self) -> Int32s:
         """The (direction, level) pairs, those that the most level vectors reach first."""
         steps, levels = self._index.steps, self._index.levels
         reach = np.zeros((len(levels), levels.max() + 1), int)

@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from .._bases import MAX_SIZE, Floats, require_room
+from .._arguments import MAX_SIZE, require_room
+from .._bases import Floats
 from . import blocks
 from .index import Index, element_norms, rows_of
-from .space import Ints, Keys, Space
+from .space import Int32s, Keys, Space
 from .tree import Tree
 
 Mask = NDArray[np.bool_]
@@ -19,7 +20,7 @@ def above(index: Index, anchored: Floats, threshold: float, norm: float) -> Mask
     return np.asarray((element_norms(index, anchored, norm) > threshold).any(axis=1))
 
 
-def refine(index: Index, chosen: Mask, caps: Ints) -> Tree:
+def refine(index: Index, chosen: Mask, caps: Int32s) -> Tree:
     """The elements, the children of those chosen, and the children's ancestors."""
     tree = index.tree()
     elements = np.flatnonzero(chosen).astype(np.int32)
@@ -53,7 +54,7 @@ def trim(index: Index, anchored: Floats) -> tuple[Index, Floats]:
     return trimmed, anchored[match(trimmed, index)]
 
 
-def match(index: Index, source: Index) -> Ints:
+def match(index: Index, source: Index) -> Int32s:
     """The row in `source` of each row of `index`, or -1."""
     union = source.tree()
     elements = union.add_keys(*index.keys[:3], False)

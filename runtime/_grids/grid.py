@@ -9,19 +9,8 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._bases import (
-    INTEGRAL,
-    MAX_LEVEL,
-    Basis,
-    Floats,
-    basis,
-    norm_order,
-    real,
-    require_room,
-    several,
-    tolerance,
-    whole,
-)
+from .._arguments import MAX_LEVEL, norm_order, real, require_room, tolerance, whole
+from .._bases import INTEGRAL, Basis, Floats, basis, several
 from . import evolve
 from .counting import count
 from .domain import Domain, DomainLike, volume

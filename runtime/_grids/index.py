@@ -6,9 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from .._bases import NORM, Floats, require_room
+from .._arguments import require_room
+from .._bases import NORM, Floats
 from . import arrange, blocks
-from .space import Ints, Keys, Space
+from .space import Int32s, Keys, Space
 from .threads import share
 from .tree import Tree
 
@@ -42,14 +43,14 @@ class Index:
         return tree
 
     def sweep(
-        self, name: str, data: Floats, *, anchored: bool = True, offsets: Ints | None = None
+        self, name: str, data: Floats, *, anchored: bool = True, offsets: Int32s | None = None
     ) -> None:
         """Apply one of the kernel's 1-D maps along every direction, in place."""
         offsets = self.keys.offsets if offsets is None else offsets
         width, depth = data.size // int(offsets[-1]), int(self.levels.max())
         axes, starts = self.space.axes, self.pole_starts.tolist()
 
-        def run(poles: Ints, m: int) -> None:
+        def run(poles: Int32s, m: int) -> None:
             axes[m].hierarchy.sweep(
                 name, (data, width, offsets, poles, self.entries), depth, anchored
             )
@@ -71,12 +72,12 @@ class Index:
         """Each coefficient's product of a `Space.table` over its active directions."""
         return blocks.products(self.keys, self.space.shapes, table)
 
-    def step_prefixes(self) -> Ints:
+    def step_prefixes(self) -> Int32s:
         """The prefix of each level vector, counting the root's as number 0."""
         prefixes = np.searchsorted(self.first, self.keys.prefix[self.first[:-1]], side="right") - 1
         return prefixes.astype(np.int32)
 
-    def split(self, width: int) -> tuple[Ints, Ints | None]:
+    def split(self, width: int) -> tuple[Int32s, Int32s | None]:
         """The offsets with one-sided wavelets, and each one's merged row if the basis has any."""
         if not self.space.merged:
             return self.keys.offsets, None
@@ -94,17 +95,17 @@ class Index:
         return offsets, blocks.split_rows(self.keys, self.space.shapes, offsets, source)
 
 
-def _starts(sizes: Ints) -> Ints:
+def _starts(sizes: Int32s) -> Int32s:
     offsets = np.zeros(len(sizes) + 1, np.int32)
     np.add.accumulate(sizes, dtype=np.int32, out=offsets[1:])
     return offsets
 
 
-def rows_of(offsets: Ints, elements: Ints) -> Ints:
+def rows_of(offsets: Int32s, elements: Int32s) -> Int32s:
     """The rows of these elements' blocks, one block after another."""
     sizes = offsets[elements + 1] - offsets[elements]
     starts = _starts(sizes)
-    rows: Ints = np.repeat(offsets[elements] - starts[:-1], sizes)
+    rows: Int32s = np.repeat(offsets[elements] - starts[:-1], sizes)
     rows += np.arange(starts[-1], dtype=np.int32)
     return rows
 

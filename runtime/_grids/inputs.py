@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._bases import Floats, Rule, real
+from .._arguments import real
+from .._bases import Floats, Rule
 from .distribution import Random, resolution
 from .laws import describe_law, restore_law, unshifted
 

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._bases import MAX_DEGREE, Floats, Newton, Rule
+from .._arguments import MAX_DEGREE
+from .._bases import Floats, Newton, Rule
 from .distribution import TAIL, Random
 from .inputs import Discrete, Input, Range
 

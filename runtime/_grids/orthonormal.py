@@ -7,10 +7,10 @@ import numpy as np
 from .._bases import Floats
 from . import blocks
 from .index import Index
-from .space import Ints
+from .space import Int32s
 
 
-def forward(index: Index, anchored: Floats) -> tuple[Floats, Ints]:
+def forward(index: Index, anchored: Floats) -> tuple[Floats, Int32s]:
     """The orthonormal coefficients and their blocks' offsets. May overwrite its argument."""
     columns = anchored.reshape(index.size, -1)
     offsets, rows = index.split(columns.shape[1])

@@ -9,18 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._bases import (
-    MAX_DEGREE,
-    ORDER,
-    SIDE,
-    Basis,
-    Floats,
-    Hierarchy,
-    X,
-    leja,
-    require_room,
-    several,
-)
+from .._arguments import MAX_DEGREE, require_room
+from .._bases import ORDER, SIDE, Basis, Floats, Hierarchy, X, leja, several
 from . import blocks
 from .distribution import NUDGE, Random
 from .domain import Domain, input_index
@@ -28,7 +18,7 @@ from .inputs import Discrete, Input, Range
 from .leja import Polynomials
 from .tree import Tree
 
-Ints = NDArray[np.int32]
+Int32s = NDArray[np.int32]
 BasisLike = Basis | Sequence[Basis | None] | Mapping[Any, Basis | None] | None
 
 _PLACE_NUDGE = 2.0**-50
@@ -38,10 +28,10 @@ _PLACE_NUDGE = 2.0**-50
 class Keys(NamedTuple):
     """Elements, each after its prefix, and where their blocks start and the last one ends."""
 
-    prefix: Ints
-    direction: Ints
+    prefix: Int32s
+    direction: Int32s
     node: NDArray[np.int64]
-    offsets: Ints
+    offsets: Int32s
 
 
 class Axis:
@@ -105,7 +95,7 @@ class Space:
         self.bases = tuple(bases)
         self.hierarchies = list(dict.fromkeys(axis.hierarchy for axis in self.axes))
         rows = {h: (h.coarse, h.fine, h.window, h.chain, k) for k, h in enumerate(self.hierarchies)}
-        self.shapes: Ints = np.array([rows[axis.hierarchy] for axis in self.axes], np.int32)
+        self.shapes: Int32s = np.array([rows[axis.hierarchy] for axis in self.axes], np.int32)
         self.chains: NDArray[np.bool_] = self.shapes[:, 3] > 0
         self.complete = np.array([axis.complete for axis in self.axes], np.uint8)
         self.box: Floats = np.array([axis.box for axis in self.axes], float).T.copy()
@@ -117,7 +107,7 @@ class Space:
         """The root alone."""
         return Tree(self.shapes)
 
-    def caps(self, max_level: int) -> Ints:
+    def caps(self, max_level: int) -> Int32s:
         """The deepest levels. A chain may have about as many points as wavelets of that level."""
         limits = np.where(self.chains, min(2 ** (max_level + 1), MAX_DEGREE) - 1, max_level)
         return np.minimum([axis.cap for axis in self.axes], limits).astype(np.int32)
@@ -247,26 +237,6 @@ def read_bases(domain: Domain, given: BasisLike) -> list[Basis | None]:
         leja() if isinstance(source, Discrete) else basis
         for source, basis in zip(domain.inputs, bases, strict=True)
     ]
-
-
-def describe_bases(domain: Domain, bases: Sequence[Basis | None]) -> dict[str, Any] | None:
-    """The bases that were named, as plain data. None if there are none."""
-    free = [
-        own
-        for own, source in zip(bases, domain.inputs, strict=True)
-        if not isinstance(source, Discrete)
-    ]
-    descriptions = [(own if own.wavelets else leja()).describe() if own else None for own in bases]
-    if len(set(free)) > 1:
-        return {"inputs": descriptions}
-    return descriptions[bases.index(free[0])] if free else None
-
-
-def restore_bases(description: Mapping[str, Any] | None) -> BasisLike:
-    """Undo `describe_bases`."""
-    if description is None or "inputs" not in description:
-        return None if description is None else Basis.from_description(description)
-    return [None if own is None else Basis.from_description(own) for own in description["inputs"]]
 
 
 def _polynomials(source: Input, record: Any) -> Polynomials:

@@ -11,16 +11,8 @@ import numpy as np
 
 from .._bases import Basis, Floats, basis, leja, several
 from .._grids import Discrete, Domain, Grid, Index, Space, read_bases
-from .._surrogates import (
-    Outputs,
-    Report,
-    Surrogate,
-    advice,
-    basis_names,
-    from_bytes,
-    report_from,
-    to_bytes,
-)
+from .._surrogates import Outputs, Report, Surrogate, basis_names, from_bytes, report_from, to_bytes
+from .advice import advice
 from .auto import Auto
 from .growth import Growth, Runs
 from .options import Options

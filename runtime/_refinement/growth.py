@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._bases import Floats
-from .._grids import Discrete, Index, Ints, Keys, Space, element_norms, from_unit, pruned, rows_of
+from .._grids import Discrete, Index, Int32s, Keys, Space, element_norms, from_unit, pruned, rows_of
 from .gaps import doomed, fill_gaps
 
 OFF_GRID = 2.0
@@ -169,7 +169,7 @@ class Growth:
         norms[self.index.order] = ordered
         return norms
 
-    def rebase(self, space: Space, keys: tuple[Ints, Ints, NDArray[np.int64]]) -> None:
+    def rebase(self, space: Space, keys: tuple[Int32s, Int32s, NDArray[np.int64]]) -> None:
         """Start again in another space, with those of these elements that cost no run."""
         left = np.c_[*self._rows(0), self.row_runs]
         self._left = np.concatenate(

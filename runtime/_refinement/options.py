@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._bases import MAX_LEVEL, MAX_SIZE, Floats, norm_order, tolerance, whole
+from .._arguments import MAX_LEVEL, MAX_SIZE, norm_order, tolerance, whole
+from .._bases import Floats
 from .._surrogates import Outputs
 
 Tolerance = float | Mapping[str, float] | None

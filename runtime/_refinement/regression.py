@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._bases import Floats, leja, require_room, whole
+from .._arguments import require_room, whole
+from .._bases import Floats, leja
 from .._grids import Domain, DomainLike, Grid, Index, Space
-from .._surrogates import Report, Surrogate, advice, basis_names
+from .._surrogates import Report, Surrogate, basis_names
+from .advice import advice
 from .least_squares import Rows, sparse_fit
 from .residue import without_residues
 from .table import check_for_regression, read_table

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .._bases import Basis, Floats, Newton, basis
-from .._grids import Axis, Discrete, Ints, Random, Space
+from .._grids import Axis, Discrete, Int32s, Random, Space
 from .estimate import Mask
 from .growth import Growth
 
@@ -38,7 +38,7 @@ class Pole(NamedTuple):
     """The surpluses along a chain, from degree 1 on, and their elements in the growth's tree."""
 
     surpluses: Floats
-    elements: Ints
+    elements: Int32s
 
 
 def switch_bases(growth: Growth, free: Sequence[bool], unit: Floats, room: int) -> bool:

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._bases import Floats, real, warn
-from .._grids import Discrete, Domain, in_order, listed
+from .._arguments import listed, real, warn
+from .._bases import Floats
+from .._grids import Discrete, Domain, in_order
 from .._results import read_results
 from .._surrogates import Outputs
 from .coverage import dependent_inputs, narrow_inputs

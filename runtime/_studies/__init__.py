@@ -1,6 +1,7 @@
 """Ask and tell, and the store that keeps the runs."""
 
-from .batch import Batch, Failure, Ints, split_finite
+from .bases import describe_bases, restore_bases
+from .batch import Batch, Failure, Int64s, split_finite
 from .ledger import DONE, FAILED, NEW, PENDING, UNKNOWN, Ledger, MemoryLedger
 from .notices import notify
 from .rounds import Rounds, select
@@ -16,7 +17,7 @@ __all__ = [
     "UNKNOWN",
     "Batch",
     "Failure",
-    "Ints",
+    "Int64s",
     "Ledger",
     "MemoryLedger",
     "ModelError",
@@ -24,11 +25,13 @@ __all__ = [
     "Store",
     "StorePath",
     "Study",
+    "describe_bases",
     "describe_input",
     "failure_error",
     "notify",
     "open_rounds",
     "open_store",
+    "restore_bases",
     "select",
     "split_finite",
     "study_of",

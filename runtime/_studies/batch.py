@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._bases import Floats
 
-Ints = NDArray[np.int64]
+Int64s = NDArray[np.int64]
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,9 +26,9 @@ class Batch:
         Which derivative to return. All zero, meaning the value, unless the basis is Hermite.
     """
 
-    ids: Ints
+    ids: Int64s
     points: Floats
-    orders: Ints
+    orders: Int64s
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from .._bases import Floats
 from .._results import Results
 from .._surrogates import Named, Outputs
-from .batch import Batch, Ints
+from .batch import Batch, Int64s
 
 # A run goes from NEW or FAILED to PENDING when it is handed out. DONE is final.
 UNKNOWN, NEW, PENDING, FAILED, DONE = range(-1, 4)
@@ -85,35 +85,35 @@ class Ledger(ABC):
         """The name and shape of each part of a result, if they have names."""
 
     @abstractmethod
-    def enter(self, points: Floats, orders: Ints, places: Floats, start: int) -> Ints:
+    def enter(self, points: Floats, orders: Int64s, places: Floats, start: int) -> Int64s:
         """The ids of a round that follows `start` earlier runs. Runs not seen before are NEW."""
 
     @abstractmethod
-    def batch(self, ids: Ints) -> Batch:
+    def batch(self, ids: Int64s) -> Batch:
         """The points and orders of known runs."""
 
     @abstractmethod
-    def states(self, ids: Ints) -> NDArray[np.int8]:
+    def states(self, ids: Int64s) -> NDArray[np.int8]:
         """The state of each run, UNKNOWN for an id that was never given out."""
 
     @abstractmethod
-    def values(self, ids: Ints) -> Floats:
+    def values(self, ids: Int64s) -> Floats:
         """The results of DONE runs."""
 
     @abstractmethod
-    def causes(self, ids: Ints) -> list[tuple[str, int]]:
+    def causes(self, ids: Int64s) -> list[tuple[str, int]]:
         """The last cause and the number of failed attempts of runs."""
 
     @abstractmethod
-    def hand_out(self, ids: Ints) -> None:
+    def hand_out(self, ids: Int64s) -> None:
         """Mark unfinished runs PENDING."""
 
     @abstractmethod
-    def record(self, ids: Ints, values: Floats, named: Named | None = None) -> None:
+    def record(self, ids: Int64s, values: Floats, named: Named | None = None) -> None:
         """Keep finite results of the right shape. A run that is DONE keeps its first result."""
 
     @abstractmethod
-    def fail(self, ids: Ints, cause: str, state: int = FAILED) -> None:
+    def fail(self, ids: Int64s, cause: str, state: int = FAILED) -> None:
         """Count a failed attempt of runs that are not DONE. If they are owed another, PENDING."""
 
 
@@ -126,7 +126,7 @@ class MemoryLedger(Ledger):
         self._states = np.full(2, UNKNOWN, np.int8)
         self._values: Floats | None = None
         self._named: Named | None = None
-        self._rounds: dict[int, tuple[Floats, Ints]] = {}
+        self._rounds: dict[int, tuple[Floats, Int64s]] = {}
         self._causes: dict[int, tuple[str, int]] = {}
 
     @property
@@ -137,30 +137,30 @@ class MemoryLedger(Ledger):
     def named(self) -> Named | None:
         return self._named
 
-    def batch(self, ids: Ints) -> Batch:
+    def batch(self, ids: Int64s) -> Batch:
         points, orders = map(np.concatenate, zip(*self._rounds.values(), strict=True))
         return Batch(ids, points[ids - 1], orders[ids - 1])
 
-    def enter(self, points: Floats, orders: Ints, places: Floats, start: int) -> Ints:
+    def enter(self, points: Floats, orders: Int64s, places: Floats, start: int) -> Int64s:
         self._rounds[start] = points, orders
         end = 1 + start + len(points)
         added = np.full(max(0, end + 1 - len(self._states)), NEW, np.int8)
         self._states = np.concatenate([self._states[:-1], added, self._states[-1:]])
         return np.arange(1 + start, end, dtype=np.int64)
 
-    def states(self, ids: Ints) -> NDArray[np.int8]:
+    def states(self, ids: Int64s) -> NDArray[np.int8]:
         return self._states.take(ids, mode="clip")
 
-    def values(self, ids: Ints) -> Floats:
+    def values(self, ids: Int64s) -> Floats:
         return np.empty(0) if self._values is None else self._values.take(ids, axis=0)
 
-    def causes(self, ids: Ints) -> list[tuple[str, int]]:
+    def causes(self, ids: Int64s) -> list[tuple[str, int]]:
         return [self._causes.get(run, ("", 0)) for run in ids.tolist()]
 
-    def hand_out(self, ids: Ints) -> None:
+    def hand_out(self, ids: Int64s) -> None:
         self._states[ids] = PENDING
 
-    def record(self, ids: Ints, values: Floats, named: Named | None = None) -> None:
+    def record(self, ids: Int64s, values: Floats, named: Named | None = None) -> None:
         with self.lock:
             if self._values is None or len(self._values) < len(self._states):
                 grown = np.empty((len(self._states) * 3 // 2, *values.shape[1:]))
@@ -174,7 +174,7 @@ class MemoryLedger(Ledger):
             self._values[ids] = values
             self._states[ids] = DONE
 
-    def fail(self, ids: Ints, cause: str, state: int = FAILED) -> None:
+    def fail(self, ids: Int64s, cause: str, state: int = FAILED) -> None:
         with self.lock:
             ids = ids[self._states[ids] != DONE]
             for run in ids.tolist():

@@ -11,11 +11,12 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from .._bases import Floats, whole
+from .._arguments import whole
+from .._bases import Floats
 from .._grids import Domain
 from .._refinement import Engine, Options, Runs
 from .._surrogates import Outputs, Report, Surrogate
-from .batch import Batch, Ints
+from .batch import Batch, Int64s
 from .ledger import DONE, FAILED, NEW, UNKNOWN, Ledger
 
 
@@ -44,10 +45,10 @@ class Rounds:
     """
 
     plan: Plan
-    _ids: Ints
+    _ids: Int64s
     _batch: Batch | None
-    _open: Ints
-    _skipped: Ints
+    _open: Int64s
+    _skipped: Int64s
     _serial: int | None
     _torn: bool
 
@@ -69,7 +70,7 @@ class Rounds:
         """The runs of the complete rounds."""
         return len(self._ids)
 
-    def current(self) -> tuple[Batch, Ints, NDArray[np.int8]]:
+    def current(self) -> tuple[Batch, Int64s, NDArray[np.int8]]:
         """The first unfinished round, its unfinished rows, and their states. Empty at the end."""
         ledger = self.ledger
         with ledger.lock:
@@ -214,7 +215,7 @@ class Rounds:
     def _save(self) -> None:
         self._serial = self.ledger.save(self._progress() | {"serial": self._serial})
 
-    def _values(self, ids: Ints) -> Floats:
+    def _values(self, ids: Int64s) -> Floats:
         """The results, with NaN for the runs that failed. Those are watched for a late result."""
         done = self.ledger.states(ids) == DONE
         if done.all():
@@ -236,6 +237,6 @@ def _readable() -> Iterator[None]:
         ) from error
 
 
-def select(batch: Batch, rows: Ints) -> Batch:
+def select(batch: Batch, rows: Int64s) -> Batch:
     """A copy of some rows of a batch."""
     return Batch(batch.ids[rows], batch.points[rows], batch.orders[rows])

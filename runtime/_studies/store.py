@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from .._bases import Floats
 from .._grids import Domain, law_text
 from .._surrogates import Named
-from .batch import Batch, Ints
+from .batch import Batch, Int64s
 from .encoding import blobs, decode, encode, to_json
 from .ledger import DONE, FAILED, PENDING, UNKNOWN, Ledger
 from .read_only import PrivateCopy, is_read_only
@@ -182,7 +182,7 @@ class Store(Ledger):
     def named(self) -> Named | None:
         return None if self.shape is None else self._named
 
-    def enter(self, points: Floats, orders: Ints, places: Floats, start: int) -> Ints:
+    def enter(self, points: Floats, orders: Int64s, places: Floats, start: int) -> Int64s:
         keys = list(zip(blobs(places + 0.0, "<f8"), blobs(orders, "u1"), strict=True))
         find = "SELECT id FROM runs WHERE place = ? AND orders = ?"
         with self.transaction(write=False) as connection:
@@ -219,7 +219,7 @@ class Store(Ledger):
                 )
         return ids
 
-    def _select(self, columns: str, ids: Ints) -> list[Any]:
+    def _select(self, columns: str, ids: Int64s) -> list[Any]:
         query = (
             f"SELECT {columns} FROM json_each(?) AS wanted "
             "LEFT JOIN runs ON runs.id = wanted.value ORDER BY wanted.rowid"
@@ -227,7 +227,7 @@ class Store(Ledger):
         with self.transaction(write=False) as connection:
             return connection.execute(query, (json.dumps(ids.tolist()),)).fetchall()
 
-    def _array(self, column: str, ids: Ints, dtype: str, shape: tuple[int, ...]) -> NDArray[Any]:
+    def _array(self, column: str, ids: Int64s, dtype: str, shape: tuple[int, ...]) -> NDArray[Any]:
         cells = [row[0] for row in self._select(f"runs.{column}", ids)]
         size = math.prod(shape) * np.dtype(dtype).itemsize
         for run, blob in zip(ids.tolist(), cells, strict=True):
@@ -238,31 +238,31 @@ class Store(Ledger):
             raise self._damaged(f"a run's {column} is not finite")
         return array
 
-    def states(self, ids: Ints) -> NDArray[np.int8]:
+    def states(self, ids: Int64s) -> NDArray[np.int8]:
         rows = self._select(f"coalesce(state, {UNKNOWN})", ids)
         return np.array([row[0] for row in rows], np.int8)
 
-    def values(self, ids: Ints) -> Floats:
+    def values(self, ids: Int64s) -> Floats:
         return self._array("value", ids, "<f8", self.shape or ()).astype(np.float64, copy=False)
 
-    def causes(self, ids: Ints) -> list[tuple[str, int]]:
+    def causes(self, ids: Int64s) -> list[tuple[str, int]]:
         return self._select("cause, attempts", ids)
 
-    def batch(self, ids: Ints) -> Batch:
+    def batch(self, ids: Int64s) -> Batch:
         shape = (len(self.get("domain")),)
         points = self._array("point", ids, "<f8", shape)
         return Batch(ids, points, self._array("orders", ids, "u1", shape).astype(np.int64))
 
-    def finished(self) -> Ints:
+    def finished(self) -> Int64s:
         """The ids of all DONE runs, whether or not the present options use them."""
         with self.transaction(write=False) as connection:
             rows = connection.execute(f"SELECT id FROM runs WHERE state = {DONE} ORDER BY id")
             return np.array([row[0] for row in rows], np.int64)
 
-    def hand_out(self, ids: Ints) -> None:
+    def hand_out(self, ids: Int64s) -> None:
         self._change(f"state = {PENDING}", zip(ids.tolist()))
 
-    def record(self, ids: Ints, values: Floats, named: Named | None = None) -> None:
+    def record(self, ids: Int64s, values: Floats, named: Named | None = None) -> None:
         with self.transaction():
             if self._shape is None and self.shape is None:
                 names = {"outputs": list(named), "shapes": list(named.values())} if named else {}
@@ -270,7 +270,7 @@ class Store(Ledger):
             rows = zip(blobs(values, "<f8"), ids.tolist(), strict=True)
             self._change(f"state = {DONE}, value = ?", rows)
 
-    def replace(self, ids: Ints, values: Floats) -> None:
+    def replace(self, ids: Int64s, values: Floats) -> None:
         """Correct the results of DONE runs. The study then judges its rounds again."""
         with self.transaction() as connection:
             rows = zip(blobs(values, "<f8"), ids.tolist(), strict=True)
@@ -282,7 +282,7 @@ class Store(Ledger):
                 )
                 self._count_change()
 
-    def fail(self, ids: Ints, cause: str, state: int = FAILED) -> None:
+    def fail(self, ids: Int64s, cause: str, state: int = FAILED) -> None:
         cause = cause.encode(errors="backslashreplace").decode()  # SQLite refuses surrogates.
         rows = ((cause, run) for run in ids.tolist())
         self._change(f"state = {state}, attempts = attempts + 1, cause = ?", rows)

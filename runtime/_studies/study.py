@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Any, Self, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._bases import Floats, warn
-from .._grids import BasisLike, Domain, DomainLike, describe_bases, read_bases, restore_bases
+from .._arguments import warn
+from .._bases import Floats
+from .._grids import BasisLike, Domain, DomainLike, read_bases
 from .._refinement import Engine, Options, Tolerance
 from .._surrogates import ConvergenceWarning, Report
+from .bases import describe_bases, restore_bases
 from .batch import Batch, Failure
 from .ledger import DONE, FAILED, NEW, PENDING, Ledger, MemoryLedger
 from .notices import notify

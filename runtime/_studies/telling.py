@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._bases import Floats
 from .._results import read_results
-from .batch import Ints, split_finite
+from .batch import Int64s, split_finite
 from .ledger import DONE, NEW, UNKNOWN, Ledger
 
 
@@ -45,7 +45,7 @@ def tell_failure(ledger: Ledger, ids: ArrayLike, cause: str) -> None:
         ledger.fail(np.unique(runs), cause)
 
 
-def _whole_numbers(ids: ArrayLike) -> Ints:
+def _whole_numbers(ids: ArrayLike) -> Int64s:
     given = np.atleast_1d(ids)
     if given.ndim == 1 and given.dtype.kind in "iuf":
         with np.errstate(invalid="ignore"):
@@ -55,7 +55,7 @@ def _whole_numbers(ids: ArrayLike) -> Ints:
     raise ValueError(f"ids must be a list of whole numbers from batch.ids, not {given!r}")
 
 
-def _check_handed_out(ledger: Ledger, ids: Ints) -> None:
+def _check_handed_out(ledger: Ledger, ids: Int64s) -> None:
     unknown = np.isin(ledger.states(ids), (UNKNOWN, NEW))
     if unknown.any():
         raise ValueError(
@@ -63,7 +63,7 @@ def _check_handed_out(ledger: Ledger, ids: Ints) -> None:
         )
 
 
-def _check_agreement(ledger: Ledger, ids: Ints, values: Floats) -> None:
+def _check_agreement(ledger: Ledger, ids: Int64s, values: Floats) -> None:
     _, first, inverse = np.unique(ids, return_index=True, return_inverse=True)
     earlier = values[first[inverse]]
     done = ledger.states(ids) == DONE

@@ -1,10 +1,9 @@
 """A function on a grid: its values, statistics, report and files."""
 
-from .outputs import MOST_LISTED, Named, Outputs
-from .printing import decimals, failed_runs
-from .report import ConvergenceWarning, Report, advice, basis_names, report_from
+from .outputs import Named, Outputs
+from .report import ConvergenceWarning, Report, basis_names, report_from
 from .sampling import Estimate
-from .sobol import Sobol
+from .sobol import Sobol, aggregated
 from .statistics import Spread, exact_mean
 from .surrogate import (
     Surrogate,
@@ -17,7 +16,6 @@ from .surrogate import (
 )
 
 __all__ = [
-    "MOST_LISTED",
     "ConvergenceWarning",
     "Estimate",
     "Named",
@@ -26,11 +24,9 @@ __all__ = [
     "Sobol",
     "Spread",
     "Surrogate",
-    "advice",
+    "aggregated",
     "basis_names",
-    "decimals",
     "exact_mean",
-    "failed_runs",
     "from_bytes",
     "load",
     "outputs_of",

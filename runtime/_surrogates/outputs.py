@@ -8,14 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._bases import Floats, real, whole
-from .._grids import by_name, columns_of
+from .._arguments import by_name, columns_of, real, whole
+from .._bases import Floats
 
 Shape = tuple[int, ...]
 Named = dict[str, Shape]
-
-MOST_LISTED = 6
-"""An output of more numbers is a series or a field, and is printed as a whole."""
 
 
 class Outputs(NamedTuple):
@@ -85,29 +82,6 @@ class Outputs(NamedTuple):
             for name, shape in (self.named or {"output": self.shape}).items()
             for index in np.ndindex(shape)
         ]
-
-    def title(self, column: int) -> str:
-        """What tables and plots call one number of the flat row."""
-        if not self.named:
-            return f"output {', '.join(map(str, np.unravel_index(column, self.shape)))}".strip()
-        for name, shape in self.named.items():
-            if column < math.prod(shape):
-                return name + (str([*map(int, np.unravel_index(column, shape))]) if shape else "")
-            column -= math.prod(shape)
-        raise IndexError(f"the column lies beyond {self}")
-
-    def sections(self) -> list[tuple[str, slice]]:
-        """The title and the columns of each printed table."""
-        sections, start = [], 0
-        for name, shape in (self.named or {"output": self.shape}).items():
-            stop = start + math.prod(shape)
-            if stop - start > MOST_LISTED:
-                size = " x ".join(f"{n:,}" for n in shape)
-                sections.append((f"{name} ({size} values)", slice(start, stop)))
-            else:
-                sections += [(self.title(k), slice(k, k + 1)) for k in range(start, stop)]
-            start = stop
-        return sections
 
     def __str__(self) -> str:
         return f"the names and shapes {self.named}" if self.named else f"shape {self.shape}"

@@ -10,10 +10,6 @@ import numpy as np
 
 from .._bases import Floats
 from .._grids import Grid
-from .outputs import Outputs
-
-_DECADES = 100
-"""A positive output whose values span this factor is better fitted by its logarithm."""
 
 
 class ConvergenceWarning(UserWarning):
@@ -69,21 +65,9 @@ class Report:
         return np.array(given, float)[()]
 
     def __str__(self) -> str:
-        share = (
-            f", about {self.failed_share:.0%} of the domain" if self.failed_share >= 0.005 else ""
-        )
-        more = f"; and {len(self.bases) - 20} more" if len(self.bases) > 20 else ""
-        lines = {
-            "runs": f"{self.runs:,}",
-            "failed": self.failed and f"{self.failed:,}{share}; the surrogate is a guess there",
-            "error estimate": f"{self.error_estimate:.3g}",
-            "converged": str(self.converged),
-            "reason": self.reason,
-            "method": self.bases and self.method,
-            "bases": "; ".join(self.bases[:20]) + more,
-            "advice": self.advice,
-        }
-        return "\n".join(f"{label:16}{text}" for label, text in lines.items() if text)
+        from .._exports import report_text
+
+        return report_text(self)
 
 
 def report_from(fields: Mapping[str, Any]) -> Report:
@@ -114,17 +98,4 @@ def basis_names(grid: Grid) -> tuple[str, ...]:
         for name, own, low, high in zip(
             grid.domain.names, grid.bases, grid.domain.low, grid.domain.high, strict=True
         )
-    )
-
-
-def advice(values: Floats, outputs: Outputs) -> str:
-    """What the values of [run, output] suggest."""
-    low, middle, high = np.quantile(values[~np.isnan(values[:, 0])], [0, 0.5, 1], axis=0)
-    wide = np.flatnonzero((low > 0) & (high / _DECADES > low) & (middle < high / 10))
-    if not len(wide):
-        return ""
-    label, k = outputs.labels()[wide[0]], wide[0]
-    return (
-        f"{label} is positive and spans {low[k]:.2g} to {high[k]:.2g}, so its small values are "
-        "inexact and may come out negative; fit its logarithm instead"
     )

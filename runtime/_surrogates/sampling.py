@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._bases import Floats, require_room
-from .._grids import Evaluation, Index, Ints, trim
+from .._arguments import require_room
+from .._bases import Floats
+from .._grids import Evaluation, Index, Int32s, trim
 
 _PIECE = 2**19
 """Numbers evaluated at a time."""
@@ -71,7 +72,7 @@ class Sample:
         low, value, high = between.reshape(*place.shape, *self._shape)
         return Estimate(value, (high - low) / 2)
 
-    def _order_statistics(self, ranks: Ints) -> Floats:
+    def _order_statistics(self, ranks: Int32s) -> Floats:
         """[rank..., output], from a few outputs at a time at the same inputs."""
         n, group = self._n, max(1, min(_HELD // self._n, self._width))
         require_room("the sample", n, 8 * n * group)

@@ -10,7 +10,6 @@ import numpy as np
 from .._bases import Floats
 from .._grids import DEPTH, DIRECTION, Index, input_index
 from .outputs import Outputs
-from .printing import caution, failures, index_table
 from .report import Report
 from .statistics import Spread
 
@@ -28,16 +27,17 @@ class Sobol:
     names : tuple of str
     """
 
-    # What pickles of release 0.1.0 lack.
+    # What pickles of earlier releases lack. Some hold `_notes` on failed runs in place of a report.
     _sizes: Floats | None = None
     _outputs: Outputs | None = None
     _fixed: tuple[int, ...] = ()
+    _report: Report | None = None
     _notes: tuple[str, ...] = ()
 
     def __init__(self, index: Index, spread: Spread, outputs: Outputs, report: Report) -> None:
         domain, parts = index.space.domain, spread.shares
         self.names = names = domain.names
-        self._parts, self._outputs, self._notes = parts, outputs, failures(report)
+        self._parts, self._outputs, self._report = parts, outputs, report
         self._fixed = tuple(np.flatnonzero(domain.low == domain.high).tolist())
         # Each output's standard deviation and RMS error. Rounding alone makes neither.
         constant = spread.std <= spread.rounding
@@ -144,21 +144,12 @@ class Sobol:
         return whole
 
     def __repr__(self) -> str:
-        sections = (self._outputs or Outputs(self.first.shape[1:])).sections()
-        if self._sizes is None:
-            single = Outputs(self.first.shape[1:])
-            sections = [(single.title(k), slice(k, k + 1)) for k in range(self.first[0].size)]
-        blocks = [
-            (f"{title}\n" if title != "output" else "") + table(self, columns)
-            for title, columns in sections
-        ]
-        return "\n\n".join([*blocks, *self._notes])
+        from .._exports import sobol_text
+
+        return "\n\n".join([sobol_text(self, self._outputs, self._report), *self._notes])
 
 
-def table(indices: Sobol, columns: slice) -> str:
-    """The printed indices of one output, or of several together."""
+def aggregated(indices: Sobol, columns: slice) -> tuple[Sobol, float]:
+    """The indices of some columns together, and their RMS error over their standard deviation."""
     part = indices._over(columns)
-    lines = index_table(part.names, part.first, part.total, part.error)
-    if columns.stop - columns.start > 1:
-        lines.append("The indices are over all these values, weighted by their variances.")
-    return "\n".join([*lines, *caution(float(part._relative))])
+    return part, float(part._relative)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import math
 import os
-import textwrap
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -13,16 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._bases import (
-    MAX_SIZE,
-    NORM,
-    Basis,
-    Floats,
-    norm_order,
-    real,
-    tolerance,
-    whole,
-)
+from .._arguments import MAX_SIZE, norm_order, real, tolerance, whole
+from .._bases import NORM, Basis, Floats
 from .._grids import (
     Domain,
     Evaluation,
@@ -38,10 +29,9 @@ from .._grids import (
 )
 from . import files, statistics
 from .outputs import Outputs
-from .printing import failures, moments
 from .report import Report, report_from
 from .sampling import Estimate, Sample
-from .sobol import Sobol, table
+from .sobol import Sobol
 from .statistics import Spread
 
 Numbers = ArrayLike | Mapping[str, ArrayLike]
@@ -173,18 +163,9 @@ class Surrogate:
 
     def summary(self) -> str:
         """The mean, spread and Sobol indices of each output as text, with their uncertainty."""
-        indices = self.sobol()
-        sizes = np.reshape(
-            np.broadcast_arrays(self.mean(), self.std(), self._report.errors), (3, -1)
-        )
-        blocks = [
-            f"{title}: {moments(*sizes[:, columns])}\n"
-            + textwrap.indent(table(indices, columns), "  ")
-            for title, columns in self._outputs.sections()
-        ]
-        if np.isnan(sizes[2]).any():
-            blocks.append("With no error estimate, these describe the surrogate, not the model.")
-        return "\n\n".join([*blocks, *failures(self._report)])
+        from .._exports import summary_text
+
+        return summary_text(self)
 
     def sample(self, n: int, *, seed: int | np.random.Generator | None = 0) -> Floats:
         """The outputs at n random inputs."""
@@ -219,7 +200,7 @@ class Surrogate:
         It defines ``int NAME(const double *x, double *y)`` and ``NAME_gradient``, which return 0
         unless x is outside the domain.
         """
-        from .export import c_source
+        from .._exports import c_source
 
         files.write(
             path, c_source(*trim(self._index, self._anchored), self._outputs, name).encode()

@@ -8,7 +8,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .._bases import whole
+from .._arguments import whole
+from .._exports import title
 from .._grids import Domain, input_index
 from .._surrogates import Surrogate, outputs_of, select
 
@@ -51,7 +52,7 @@ def chosen(s: Surrogate, output: Output) -> Surrogate:
         k = labels.index(output)
     else:
         k = 0 if output is None else _column(shape, output)
-    return select(s, slice(k, k + 1), outputs.title(k), ())
+    return select(s, slice(k, k + 1), title(outputs, k), ())
 
 
 def single(s: Surrogate, output: Output) -> Surrogate:
@@ -59,12 +60,12 @@ def single(s: Surrogate, output: Output) -> Surrogate:
     part = chosen(s, output)
     outputs = outputs_of(part)
     if output is not None and math.prod(outputs.shape) > 1:
-        example = repr(outputs.title(0)) if isinstance(output, str) else 0
+        example = repr(title(outputs, 0)) if isinstance(output, str) else 0
         raise ValueError(
             f"this picture shows one number, but {output!r} has shape {outputs.shape}; "
             f"choose one, as in output={example}"
         )
-    return select(part, slice(1), outputs.title(0), ())
+    return select(part, slice(1), title(outputs, 0), ())
 
 
 def _column(shape: tuple[int, ...], output: int | tuple[int, ...]) -> int:

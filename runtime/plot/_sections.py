@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._bases import Floats, real
-from .._grids import Discrete, Domain, by_name, columns_of, from_unit, in_order, input_index
+from .._arguments import by_name, columns_of, real
+from .._bases import Floats
+from .._exports import title
+from .._grids import Discrete, Domain, from_unit, in_order, input_index
 from .._surrogates import Surrogate, outputs_of
 from ._axes import AS_TEXT, MOST_IN_LEGEND, axes, central, label_inputs, legend, logarithmic
 from ._choices import Inputs, Output, chosen, positions, single, surrogate
@@ -69,9 +71,9 @@ def _curves(s: Surrogate, m: int, point: Floats, ax: Axes | None) -> Axes:
     ax = axes(ax)
     lines = ax.plot(ticks, values, "o" if discrete else "-")
     for k, line in enumerate(lines):
-        line.set_label(outputs.title(k))
+        line.set_label(title(outputs, k))
     name = s.outputs[0] if len(s.outputs) == 1 else "output"
-    ax.set_ylabel(outputs.title(0) if len(lines) == 1 else name, **AS_TEXT)
+    ax.set_ylabel(title(outputs, 0) if len(lines) == 1 else name, **AS_TEXT)
     if len(lines) > MOST_IN_LEGEND:
         from matplotlib.cm import ScalarMappable
 

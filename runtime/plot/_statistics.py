@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._bases import Floats, real, whole
-from .._grids import Ints
-from .._surrogates import Surrogate, decimals, failed_runs, outputs_of
+from .._arguments import real, whole
+from .._bases import Floats
+from .._exports import decimals, failed_runs
+from .._grids import Int32s
+from .._surrogates import Surrogate, outputs_of
 from ._axes import AS_TEXT, MOST_IN_LEGEND, axes, legend
 from ._choices import Output, chosen, single, surrogate
 
@@ -195,7 +197,7 @@ def sobol_series(
     return _with_failures(ax, s)
 
 
-def _by_importance(s: Surrogate, total: Floats) -> Ints:
+def _by_importance(s: Surrogate, total: Floats) -> Int32s:
     """The inputs that vary, by falling index. Those that differ by rounding keep their order."""
     order, domain = np.argsort(-total.round(12), kind="stable"), s.grid.domain
     return order.compress(domain.low[order] < domain.high[order])

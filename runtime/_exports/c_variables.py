@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._grids import Axis, Random, law_text
-from .export_text import number
+from .c_syntax import number
 
 _ROOT_2, _ROOT_2PI = repr(math.sqrt(2)), repr(math.sqrt(2 * math.pi))
 
@@ -62,7 +62,7 @@ _NO_MASS = 1e-290
 
 
 def variable_case(m: int, name: str, axis: Axis) -> str:
-    """A case of the switch in export.c.in, unless the variable is x itself."""
+    """A case of the switch in surrogate.c.in, unless the variable is x itself."""
     source = axis.input
     if not (isinstance(source, Random) and axis.mapped):
         return ""

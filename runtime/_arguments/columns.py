@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from .._bases import warn
+from .checks import warn
 
 _MOST_NAMED = 12
 """The names that a message lists."""

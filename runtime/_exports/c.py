@@ -1,4 +1,4 @@
-"""A surrogate as one C file: its tables, filled into the walk of export.c.in."""
+"""A surrogate as one C file: its tables, filled into the walk of surrogate.c.in."""
 
 from __future__ import annotations
 
@@ -12,9 +12,9 @@ import numpy as np
 
 from .._bases import ORDER, Floats, Hierarchy, X
 from .._grids import BASE, BLOCK, DEPTH, ROW, SKIP, TABLE, Discrete, Index
-from .export_text import check_name, comment, table
-from .export_variables import variable_case
-from .outputs import Outputs
+from .._surrogates import Outputs
+from .c_syntax import check_name, comment, table
+from .c_variables import variable_case
 
 _ROOM = 2048
 """The most products that a call keeps on the stack. It finds any further ones by recursion."""
@@ -43,7 +43,7 @@ def c_source(index: Index, anchored: Floats, outputs: Outputs, name: str) -> str
     }
     each = {"INPUTS": 8, "DEPTH": 160, "ROWS": 8, "LINES": 16, "NODES": 32, "ROOM": 20}
     cases = map(variable_case, range(space.d), space.domain.names, space.axes)
-    template = files(__package__).joinpath("export.c.in").read_text()
+    template = files(__package__).joinpath("surrogate.c.in").read_text()
     return Template(re.sub(r"\bNAME(?=_|\b)", name, template)).substitute(
         d=space.d,
         width=sizes["OUTPUTS"],
@@ -63,7 +63,7 @@ def c_source(index: Index, anchored: Floats, outputs: Outputs, name: str) -> str
 
 
 class _Tables:
-    """The inputs and their 1-D bases, as export.c.in declares them."""
+    """The inputs and their 1-D bases, as surrogate.c.in declares them."""
 
     def __init__(self, index: Index) -> None:
         self.inputs: list[Sequence[float]] = []

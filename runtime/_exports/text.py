@@ -1,0 +1,188 @@
+"""Reports and statistics as text, with their uncertainty and only the digits that it leaves."""
+
+from __future__ import annotations
+
+import math
+import re
+import textwrap
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._bases import Floats
+from .._surrogates import Outputs, Report, Sobol, Surrogate, aggregated, outputs_of
+
+MOST_LISTED = 6
+"""An output of more numbers is a series or a field, and is printed as a whole."""
+_MOST_DECIMALS = 6
+"""Of a Sobol index."""
+_FINEST = 1e-8
+"""No moment is printed finer than this share of the spread."""
+_ROUNDING = 1e-14
+"""Nor finer than this share of the mean."""
+_ROUGH = 0.1
+"""An error above this share of the standard deviation gets a warning."""
+
+
+def report_text(report: Report) -> str:
+    """A line for each fact of a report."""
+    share = (
+        f", about {report.failed_share:.0%} of the domain" if report.failed_share >= 0.005 else ""
+    )
+    more = f"; and {len(report.bases) - 20} more" if len(report.bases) > 20 else ""
+    lines = {
+        "runs": f"{report.runs:,}",
+        "failed": report.failed and f"{report.failed:,}{share}; the surrogate is a guess there",
+        "error estimate": f"{report.error_estimate:.3g}",
+        "converged": str(report.converged),
+        "reason": report.reason,
+        "method": report.bases and report.method,
+        "bases": "; ".join(report.bases[:20]) + more,
+        "advice": report.advice,
+    }
+    return "\n".join(f"{label:16}{text}" for label, text in lines.items() if text)
+
+
+def summary_text(s: Surrogate) -> str:
+    """The mean, spread and Sobol indices of each output."""
+    indices = s.sobol()
+    sizes = np.reshape(np.broadcast_arrays(s.mean(), s.std(), s.report.errors), (3, -1))
+    blocks = [
+        f"{heading}: {_moments(*sizes[:, columns])}\n"
+        + textwrap.indent(_sobol_table(indices, columns), "  ")
+        for heading, columns in _sections(outputs_of(s))
+    ]
+    if np.isnan(sizes[2]).any():
+        blocks.append("With no error estimate, these describe the surrogate, not the model.")
+    return "\n\n".join([*blocks, *_failures(s.report)])
+
+
+def sobol_text(indices: Sobol, outputs: Outputs | None, report: Report | None) -> str:
+    """A table of indices for each output or, without `outputs`, for each number."""
+    if outputs is None:
+        unnamed = Outputs(indices.first.shape[1:])
+        sections = [(title(unnamed, k), slice(k, k + 1)) for k in range(indices.first[0].size)]
+    else:
+        sections = _sections(outputs)
+    blocks = [
+        (f"{heading}\n" if heading != "output" else "") + _sobol_table(indices, columns)
+        for heading, columns in sections
+    ]
+    return "\n\n".join([*blocks, *(_failures(report) if report else ())])
+
+
+def title(outputs: Outputs, column: int) -> str:
+    """What tables and plots call one number of the flat row."""
+    if not outputs.named:
+        return f"output {', '.join(map(str, np.unravel_index(column, outputs.shape)))}".strip()
+    for name, shape in outputs.named.items():
+        if column < math.prod(shape):
+            return name + (str([*map(int, np.unravel_index(column, shape))]) if shape else "")
+        column -= math.prod(shape)
+    raise IndexError(f"the column lies beyond {outputs}")
+
+
+def _sections(outputs: Outputs) -> list[tuple[str, slice]]:
+    """The heading and the columns of each printed table."""
+    sections, start = [], 0
+    for name, shape in (outputs.named or {"output": outputs.shape}).items():
+        stop = start + math.prod(shape)
+        if stop - start > MOST_LISTED:
+            size = " x ".join(f"{n:,}" for n in shape)
+            sections.append((f"{name} ({size} values)", slice(start, stop)))
+        else:
+            sections += [(title(outputs, k), slice(k, k + 1)) for k in range(start, stop)]
+        start = stop
+    return sections
+
+
+def _sobol_table(indices: Sobol, columns: slice) -> str:
+    """The indices of one output, or of several together."""
+    part, relative = aggregated(indices, columns)
+    lines = _index_lines(part.names, part.first, part.total, part.error)
+    if columns.stop - columns.start > 1:
+        lines.append("The indices are over all these values, weighted by their variances.")
+    return "\n".join([*lines, *_caution(relative)])
+
+
+def decimals(error: Floats) -> int:
+    """How many decimals of Sobol indices these errors leave."""
+    largest = float(error.max())
+    return min(-_place(largest), _MOST_DECIMALS) if largest > 1e-9 else _MOST_DECIMALS
+
+
+def _index_lines(names: Sequence[str], first: Floats, total: Floats, error: Floats) -> list[str]:
+    """A line for each input."""
+    width, n = max(5, *map(len, names)), decimals(error)
+    shown = error.max() >= 0.5 * 10.0**-_MOST_DECIMALS
+    lines = [f"{'input':{width}}     first     total" + "       +/-" * bool(shown)]
+    for name, *row, bound in zip(names, first, total, np.ceil(error * 10**n) / 10**n, strict=True):
+        cells = [*row, bound] if shown else row
+        lines.append(f"{name:{width}}" + "".join(f"{cell:10.{n}f}" for cell in cells))
+    if not shown and not np.isnan(error).any():
+        lines.append("The error of each index is below its last digit.")
+    return lines
+
+
+def _moments(mean: Floats, std: Floats, error: Floats) -> str:
+    """Those of one output, or their ranges over several."""
+    s, e = float(std.max()), float(error.max())
+    finest = max(_FINEST * s, _ROUNDING * float(np.abs(mean).max()))
+    parts = [f"mean {_span(mean, e, finest)}", f"std {_span(std, e, finest)}"]
+    if len(mean) == 1 and (s == 0 or 1e-140 < s < 1e140) and not e > 1e140:
+        parts.append(f"variance {_span(std**2, e * (2 * s + e), finest * 2 * s)}")
+    return ", ".join(parts)
+
+
+def _caution(relative: float) -> list[str]:
+    """What to say of an error that is this share of the standard deviation."""
+    if relative >= 1:
+        return ["The error exceeds the standard deviation, so these indices say nothing."]
+    if relative > _ROUGH:
+        return [f"The error is {relative:.0%} of the standard deviation, so these are rough."]
+    return []
+
+
+def failed_runs(report: Report) -> str:
+    """How many runs failed and where, if any did."""
+    share = report.failed_share
+    where = (
+        f"about {share:.0%}" if share >= 0.01 else "under 1%" if share >= 0 else "an unknown share"
+    )
+    runs = "1 run" if report.failed == 1 else f"{report.failed:,} runs"
+    return f"{runs} failed, in {where} of the domain" if report.failed else ""
+
+
+def _failures(report: Report) -> tuple[str, ...]:
+    """The paragraph that says so under statistics."""
+    guess = "The statistics include the surrogate's guess there, which no error bar covers."
+    return (f"{failed_runs(report)}.\n{guess}",) if report.failed else ()
+
+
+def _place(error: float) -> int:
+    """The power of ten of the last digit worth printing. An error of 1 or 2 units keeps two."""
+    return math.floor(math.log10(error) - math.log10(2.5))
+
+
+def _span(values: Floats, error: float, finest: float) -> str:
+    """The least and the greatest value, with an error unless it is unknown or below `finest`."""
+    ends = float(values.min()), float(values.max())
+    shown, unit = error > finest, error if error > finest else finest
+    if not 1e-300 < unit < 1e307:
+        texts, bound = [f"{end:.8g}" for end in ends], f"{error:.2g}"
+    else:
+        place = _place(unit)
+        plain = max(unit, *map(abs, ends)) >= 1e-4 and unit < 1e6 and max(map(abs, ends)) < 1e12
+        texts = [_rounded(end, place, plain) for end in ends]
+        bound = _rounded(math.ceil(unit / 10.0**place - 1e-9) * 10.0**place, place, plain)
+        if not shown:
+            texts = [re.sub(r"(\.\d*[1-9])0+(?=e|$)|\.0+(?=e|$)", r"\1", text) for text in texts]
+    return " to ".join(dict.fromkeys(texts)) + f" +/- {bound}" * shown
+
+
+def _rounded(value: float, place: int, plain: bool) -> str:
+    value = round(value, -place) + 0.0  # Not -0.
+    if plain:
+        return f"{value:.{max(-place, 0)}f}"
+    exponent = int(f"{value:.15e}".partition("e")[2])
+    return f"{value:.{max(exponent - place, 0)}e}" if value else "0"
