@@ -8,32 +8,56 @@ The sign of psi_k makes it positive at 1-.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from fractions import Fraction
+from math import comb, factorial, gcd
+from operator import mul
 
-from sympy import QQ, Expr, Poly, Rational, legendre_poly, sqrt
+from sympy import Expr, Poly, Rational, sqrt
 from sympy.polys.matrices import DomainMatrix
 
-from .algebra import coefficient_matrix, from_half, on_half, rational_matrix, rows_of, x
-from .record import Matrix, Orthonormal, Wavelet
+from .algebra import (
+    cleared,
+    coefficient_matrix,
+    from_half,
+    from_whole,
+    node_matrix,
+    on_half,
+    polynomials,
+    product,
+    rational_matrix,
+    rows_of,
+    surd,
+    surd_parts,
+)
+from .points import half_of
+from .record import Matrix, Node, Orthonormal, Wavelet
 
 
 def legendre(count: int) -> list[Poly]:
     """L_0 to L_{count - 1}, orthogonal on [0, 1]."""
-    return [on_half(Poly(legendre_poly(k, x), x, domain=QQ), 1) for k in range(count)]
+    return [
+        from_whole(((-1) ** (n + k) * comb(n, k) * comb(n + k, k) for k in range(n, -1, -1)), 1)
+        for n in range(count)
+    ]
 
 
 def orthonormal(
+    nodes: Sequence[Node],
     phi: Sequence[Poly],
+    split_nodes: Sequence[Node],
     split: Sequence[Wavelet],
-    split_orders: tuple[int, ...],
     split_source: tuple[int, ...],
 ) -> Orthonormal:
-    """The matrices that take these scaling functions and split wavelets to Alpert's."""
+    """The matrices that take these scaling functions and split wavelets to Alpert's.
+
+    The nodes of both are one-sided.
+    """
     size = len(phi)
-    polynomials = legendre(2 * size)
-    to_legendre = coefficient_matrix(polynomials, 2 * size).inv()[:size, :]
+    low, high = legendre(size), legendre(2 * size)[size:]
+    to_legendre = rational_matrix([_share(m, k) for k in range(2 * size)] for m in range(size))
 
     def moments(polys: Sequence[Poly]) -> DomainMatrix:
-        return to_legendre * coefficient_matrix(polys, 2 * size)
+        return product(to_legendre, coefficient_matrix(polys, 2 * size))
 
     def half_moments(functions: Sequence[Wavelet]) -> DomainMatrix:
         left = moments([from_half(function.left, 0) for function in functions])
@@ -41,27 +65,48 @@ def orthonormal(
 
     # The squared norms of L_m(2x - half), which weigh every inner product of moments.
     mass = [Rational(1, 2 * (2 * m + 1)) for m in range(size)] * 2
-    projected = rows_of(half_moments([Wavelet(poly, poly) for poly in polynomials]).transpose())
+    projected = rows_of(half_moments([Wavelet(poly, poly) for poly in low + high]).transpose())
     psi, psi_squares = _gram_schmidt(projected[size:], mass)
 
-    phi_moments, split_moments = moments(phi), half_moments(split)
-    smooth = [[a * m for a, m in zip(row, mass, strict=True)] for row in projected[:size]]
-    detail = [[a * m for a, m in zip(row, mass, strict=True)] for row in psi]
-    detail_split = (rational_matrix(detail) * split_moments).inv()
+    # The split wavelets' coefficients in psi_k are its surpluses: its data less their prediction.
+    columns = rational_matrix(psi).transpose()
+    pieces = [
+        polynomials(product(coefficient_matrix([on_half(p, half) for p in low], size), part))
+        for half, part in enumerate((columns[:size, :], columns[size:, :]))
+    ]
+    prediction = rational_matrix(node_matrix(split_nodes, phi))
+    surpluses = _data(split_nodes, pieces) - product(prediction, _data(nodes, pieces))
 
     ones = [Rational(1)] * size
     roots = [sqrt(2 * k + 1) for k in range(size)]
     inverse_roots = [1 / root for root in roots]
-    psi_norms = [sqrt(square) for square in psi_squares]
+    inverse_norms = [1 / sqrt(square) for square in psi_squares]
+    weighted_roots = list(map(mul, mass, roots * 2))
     return Orthonormal(
-        phi_moments=_scaled(inverse_roots, rows_of(phi_moments), ones),
-        moments_phi=_scaled(ones, rows_of(phi_moments.inv()), roots),
-        split_moments=_scaled(inverse_roots * 2, rows_of(split_moments), ones),
-        smooth=_scaled(roots, smooth, roots * 2),
-        detail=_scaled([1 / norm for norm in psi_norms], detail, roots * 2),
-        detail_split=_scaled(ones, rows_of(detail_split), psi_norms),
-        split_orders=split_orders,
+        phi_moments=_scaled(inverse_roots, rows_of(moments(phi)), ones),
+        moments_phi=_scaled(ones, rows_of(rational_matrix(node_matrix(nodes, low))), roots),
+        split_moments=_scaled(inverse_roots * 2, rows_of(half_moments(split)), ones),
+        smooth=_scaled(roots, projected[:size], weighted_roots),
+        detail=_scaled(inverse_norms, psi, weighted_roots),
+        detail_split=_scaled(ones, rows_of(surpluses), inverse_norms),
+        split_orders=tuple(node.order for node in split_nodes),
         split_source=split_source,
+    )
+
+
+def _share(m: int, k: int) -> Fraction:
+    """The coefficient of L_m in x^k."""
+    if m > k:
+        return Fraction(0)
+    return Fraction((2 * m + 1) * factorial(k) ** 2, factorial(k - m) * factorial(k + m + 1))
+
+
+def _data(nodes: Sequence[Node], pieces: Sequence[Sequence[Poly]]) -> DomainMatrix:
+    """[i][k]: node i applied to the function with piece k on each half. The nodes are sorted."""
+    return rational_matrix(
+        row
+        for half, polys in enumerate(pieces)
+        for row in node_matrix([node for node in nodes if half_of(node.point) == half], polys)
     )
 
 
@@ -71,27 +116,36 @@ def _gram_schmidt(
     """Orthogonal rows, each with the value 1 at 1-, and their squared norms.
 
     Row k comes in as the projection of L_{K+1+k}, which is orthogonal to degree K already.
-    Each earlier row that it is made orthogonal to adds one vanishing moment.
+    Each earlier row that it is made orthogonal to adds one vanishing moment. Until the end, a row
+    stands for its multiples, and is kept as whole numbers without a common factor.
     """
-
-    def inner(first: Sequence[Rational], second: Sequence[Rational]) -> Rational:
-        return sum(a * b * m for a, b, m in zip(first, second, mass, strict=True))
-
-    done: list[list[Rational]] = []
-    squares: list[Rational] = []
-    for row in map(list, rows):
-        for earlier, square in zip(done, squares, strict=True):
-            share = inner(row, earlier) / square
-            row = [a - share * b for a, b in zip(row, earlier, strict=True)]
-        at_right_end = sum(row[len(rows) :])
-        done.append([a / at_right_end for a in row])
-        squares.append(inner(done[-1], done[-1]))
-    return done, squares
+    weights, unit = cleared(mass)
+    done: list[tuple[list[int], list[int], int]] = []
+    for row, _ in map(cleared, rows):
+        for earlier, weighted, square in done:
+            if share := Fraction(sum(map(mul, row, weighted)), square):
+                p, q = share.as_integer_ratio()
+                row = [q * a - p * b for a, b in zip(row, earlier, strict=True)]
+        common = gcd(*row)
+        row = [a // common for a in row]
+        weighted = list(map(mul, row, weights))
+        done.append((row, weighted, sum(map(mul, row, weighted))))
+    ends = [sum(row[len(rows) :]) for row, _, _ in done]
+    return (
+        [[Rational(a, end) for a in row] for (row, _, _), end in zip(done, ends, strict=True)],
+        [Rational(square, unit * end**2) for (*_, square), end in zip(done, ends, strict=True)],
+    )
 
 
 def _scaled(left: Sequence[Expr], rows: Sequence[Sequence[Expr]], right: Sequence[Expr]) -> Matrix:
     """diag(left) rows diag(right)."""
+    columns = list(map(surd_parts, right))
+
+    def scaled(entry: Rational, a: Fraction, m: int, b: Fraction, n: int) -> Expr:
+        common = gcd(m, n)
+        return surd(entry * Rational(a * b * common), m * n // common**2)
+
     return tuple(
-        tuple(a * b * entry for entry, b in zip(row, right, strict=True))
-        for a, row in zip(left, rows, strict=True)
+        tuple(scaled(entry, *own, *column) for entry, column in zip(row, columns, strict=True))
+        for own, row in zip(map(surd_parts, left), rows, strict=True)
     )

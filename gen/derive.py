@@ -2,16 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from math import factorial, prod
+from math import factorial
 
 from sympy import Poly, Rational
 
-from .algebra import ONE, ZERO, apply_node, combination, from_half, integral, on_half, shifted
+from .algebra import (
+    ZERO,
+    from_half,
+    integral,
+    multiply,
+    node_matrix,
+    on_half,
+    rational_matrix,
+    rows_of,
+    shifted,
+    substitute,
+    x,
+)
 from .alpert import orthonormal
-from .norms import norms
-from .points import check_request, in_parent
+from .norms import norms, size_of
+from .points import HALF, check_request, in_parent
+from .progress import progress
 from .record import ExactBasis, Matrix, Node, Point, Wavelet
 
 
@@ -23,7 +36,7 @@ def derive(points: Sequence[Point], orders: Sequence[int], continuous: bool = Fa
     check_request(points, orders, continuous)
     order_at = dict(zip(points, orders, strict=True))
     one_sided = tuple(Node(p, order) for p in points for order in range(order_at[p] + 1))
-    cofactors, phi = zip(*(_scaling_function(node, order_at) for node in one_sided), strict=True)
+    cofactors, phi = zip(*(f for p in points for f in _scaling_functions(p, order_at)), strict=True)
 
     # Neighbouring cells can share only the derivatives that both ends of a cell carry.
     shared_order = min(orders[0], orders[-1]) if continuous else -1
@@ -33,7 +46,25 @@ def derive(points: Sequence[Point], orders: Sequence[int], continuous: bool = Fa
     place = {node: i for i, node in enumerate(nodes + new_nodes)}
     left, right = (tuple(place[node] for node in _child_nodes(nodes, half)) for half in (0, 1))
     source = {node: i for i, node in enumerate(new_nodes)}
-    pieces = [(from_half(w.left, 0), from_half(w.right, 1)) for w in wavelets]
+    # On each half, a wavelet is 0 or one of the scaling functions.
+    parts = [
+        [child.index(place[node]) for child in (left, right) if place[node] in child]
+        for node in new_nodes
+    ]
+    heights = [HALF**node.order for node in new_nodes]
+    weights, sizes = tuple(map(integral, phi)), []
+
+    with progress("Deriving", len(phi) + 1) as step:
+        for poly in phi:
+            sizes.append(size_of(poly, [point.x for point in points]))
+            step()
+        change = orthonormal(
+            one_sided,
+            phi,
+            split_nodes,
+            split,
+            split_source=tuple(source.get(_merged(n, shared_order), -1) for n in split_nodes),
+        )
 
     return ExactBasis(
         points=tuple(points),
@@ -48,31 +79,39 @@ def derive(points: Sequence[Point], orders: Sequence[int], continuous: bool = Fa
         prediction=_node_matrix(new_nodes, phi),
         children=(left, right),
         two_scale=(_two_scale(nodes, phi, 0), _two_scale(nodes, phi, 1)),
-        phi_weights=tuple(map(integral, phi)),
-        wavelet_weights=tuple(integral(first + second) / 2 for first, second in pieces),
-        phi_norms=tuple(norms([poly]) for poly in phi),
-        wavelet_norms=tuple(map(norms, pieces)),
-        orthonormal=orthonormal(
-            phi,
-            split,
-            split_orders=tuple(node.order for node in split_nodes),
-            split_source=tuple(source.get(_merged(n, shared_order), -1) for n in split_nodes),
+        phi_weights=weights,
+        wavelet_weights=tuple(
+            Rational(height / 2) * sum(weights[r] for r in part)
+            for part, height in zip(parts, heights, strict=True)
         ),
+        phi_norms=tuple(norms([size], Fraction(1), Fraction(1)) for size in sizes),
+        wavelet_norms=tuple(
+            norms([sizes[r] for r in part], HALF, height)
+            for part, height in zip(parts, heights, strict=True)
+        ),
+        orthonormal=change,
     )
 
 
-def _scaling_function(node: Node, order_at: dict[Point, int]) -> tuple[tuple[Rational, ...], Poly]:
-    """The node's cofactor and scaling function.
+def _scaling_functions(
+    here: Point, order_at: dict[Point, int]
+) -> Iterator[tuple[tuple[Rational, ...], Poly]]:
+    """The cofactor and the scaling function of each node at a point.
 
     The product over the other points satisfies all their conditions. The cofactor is the Taylor
     polynomial of (x - x_i)^order / order! over that product, which satisfies those at x_i.
     """
-    here, terms = node.point, order_at[node.point] + 1
-    others = prod((shifted(p.x) ** (m + 1) for p, m in order_at.items() if p != here), start=ONE)
-    t = shifted(Fraction(0))
-    series = (others.shift(Rational(here.x)).invert(t**terms) * t**node.order).rem(t**terms)
-    cofactor = tuple(series.nth(m) / factorial(node.order) for m in range(terms))
-    return cofactor, others * combination(cofactor, (shifted(here.x) ** m for m in range(terms)))
+    terms = order_at[here] + 1
+    others = multiply(shifted(p.x) ** (m + 1) for p, m in order_at.items() if p != here)
+    taylor = substitute(others, 1, here.x)
+    reciprocal = [1 / taylor.nth(0)]
+    for m in range(1, terms):
+        known = sum(taylor.nth(m - k) * c for k, c in enumerate(reciprocal))
+        reciprocal.append(-known * reciprocal[0])
+    for order in range(terms):
+        series = [Rational(0)] * order + reciprocal[: terms - order]
+        cofactor = tuple(c / factorial(order) for c in series)
+        yield cofactor, multiply([others, substitute(Poly(cofactor[::-1], x), 1, -here.x)])
 
 
 def _merged(node: Node, shared_order: int) -> Node:
@@ -99,7 +138,7 @@ def _refine(
 
 
 def _node_matrix(nodes: Sequence[Node], polys: Sequence[Poly]) -> Matrix:
-    return tuple(tuple(apply_node(node, poly) for poly in polys) for node in nodes)
+    return rows_of(rational_matrix(node_matrix(nodes, polys)))
 
 
 def _two_scale(nodes: Sequence[Node], phi: Sequence[Poly], half: int) -> Matrix:

@@ -9,7 +9,8 @@ from itertools import pairwise
 
 from .record import Point
 
-MAX_DEGREE = 15
+MAX_DEGREE = 127
+"""The algebra's time grows with about the fourth power of the degree, and is minutes here."""
 HALF = Fraction(1, 2)
 LEFT_END = Point(Fraction(0), 1)
 RIGHT_END = Point(Fraction(1), -1)
@@ -128,7 +129,7 @@ def check_nested(points: Sequence[Point]) -> None:
     for point in points:
         if in_child(point) not in points:
             rounded = point.x.denominator % 25 == 0 and point.x.denominator >= 100
-            advice = "write exact fractions such as 1/3" if rounded else "add it or see --list"
+            advice = "write exact fractions such as 1/3" if rounded else "add it, or list the sets"
             raise InputError(
                 f"the set is not nested: {point} is a point of the next level only if "
                 f"{in_child(point)} is in the set; {advice}"

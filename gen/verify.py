@@ -7,28 +7,39 @@ Vandermonde matrices, and compare polynomials instead of the numbers that built 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from fractions import Fraction
+from functools import cache
 from itertools import pairwise
-from math import perm, prod
+from operator import mul
 from typing import TypeVar
 
 import numpy as np
+from numpy.polynomial import Chebyshev
+from numpy.typing import NDArray
 from sympy import Expr, Poly, Rational
 from sympy.polys.matrices import DomainMatrix
 from sympy.polys.matrices.exceptions import DMError
 from sympy.polys.polyerrors import BasePolynomialError
 
 from .algebra import (
-    ONE,
+    cleared,
     coefficient_matrix,
-    combination,
     from_half,
     identity,
+    multiply,
     on_half,
+    product,
     rational_matrix,
     shifted,
+    substitute,
+    values_at,
+    vandermonde,
+    whole,
+    x,
 )
 from .points import HALF, check_request, in_parent
-from .record import ExactBasis, Node, Norms, Point
+from .progress import progress
+from .record import ExactBasis, Node, Point
 from .verify_alpert import check_alpert
 
 # Turning points found in double precision give the norms to about twice as many digits.
@@ -50,13 +61,15 @@ def run_checks(
     checks: Mapping[str, Callable[[_Record], Iterator[bool]]], record: _Record
 ) -> tuple[str, ...]:
     """The statements, once all that each one's check yields has proved true of the record."""
-    for statement, check in checks.items():
-        failure = VerificationError(f"verification failed: it is not true that {statement}")
-        try:
-            if not all(check(record)):
-                raise failure
-        except (ValueError, LookupError, DMError, BasePolynomialError) as malformed:
-            raise failure from malformed
+    with progress("Verifying", len(checks)) as step:
+        for statement, check in checks.items():
+            failure = VerificationError(f"verification failed: it is not true that {statement}")
+            try:
+                if not all(check(record)):
+                    raise failure
+            except (ValueError, LookupError, DMError, BasePolynomialError) as malformed:
+                raise failure from malformed
+            step()
     return tuple(checks)
 
 
@@ -78,15 +91,17 @@ def _nesting(basis: ExactBasis) -> Iterator[bool]:
 
 
 def _interpolation(basis: ExactBasis) -> Iterator[bool]:
-    yield _vandermonde(basis, basis.nodes) * _columns(basis, basis.phi) == identity(basis.K + 1)
+    yield _applied(basis, basis.nodes, basis.phi) == identity(basis.K + 1)
 
 
 def _product_form(basis: ExactBasis) -> Iterator[bool]:
+    powers = {p.x: order + 1 for p, order in zip(basis.points, basis.orders, strict=True)}
+    every = multiply(shifted(at) ** power for at, power in powers.items())
     for node, cofactor, phi in zip(basis.nodes, basis.cofactors, basis.phi, strict=True):
-        powers = {p.x: order + 1 for p, order in zip(basis.points, basis.orders, strict=True)}
-        terms = [shifted(node.point.x) ** m for m in range(powers.pop(node.point.x))]
-        others = prod((shifted(at) ** power for at, power in powers.items()), start=ONE)
-        yield combination(cofactor, terms) * others == phi
+        at = node.point.x
+        yield len(cofactor) == powers[at]
+        own = substitute(Poly(cofactor[::-1], x), 1, -at)
+        yield multiply([own, every]) == multiply([phi, shifted(at) ** powers[at]])
 
 
 def _wavelet_conditions(basis: ExactBasis) -> Iterator[bool]:
@@ -96,33 +111,35 @@ def _wavelet_conditions(basis: ExactBasis) -> Iterator[bool]:
     for places, pieces in zip(basis.children, halves, strict=True):
         nodes = [fine[i] for i in places]
         expected = [[int(node == new) for new in basis.new_nodes] for node in nodes]
-        yield _vandermonde(basis, nodes) * _columns(basis, pieces) == rational_matrix(expected)
+        yield _applied(basis, nodes, pieces) == rational_matrix(expected)
 
 
 def _reproduction(basis: ExactBasis) -> Iterator[bool]:
-    data = _vandermonde(basis, basis.nodes)
-    yield _columns(basis, basis.phi) * data == identity(basis.K + 1)
-    slopes = _vandermonde(basis, [Node(node.point, node.order + 1) for node in basis.nodes])
-    yield rational_matrix(basis.differentiation) * data == slopes
+    data = vandermonde(basis.nodes, basis.K + 1)
+    yield product(_columns(basis, basis.phi), data) == identity(basis.K + 1)
+    slopes = vandermonde([Node(node.point, node.order + 1) for node in basis.nodes], basis.K + 1)
+    yield product(rational_matrix(basis.differentiation), data) == slopes
 
 
 def _two_scale(basis: ExactBasis) -> Iterator[bool]:
     for half, matrix in zip((0, 1), basis.two_scale, strict=True):
-        child = [on_half(phi, half) for phi in basis.phi]
-        yield tuple(combination(row, child) for row in matrix) == basis.phi
+        child = _columns(basis, [on_half(phi, half) for phi in basis.phi])
+        yield product(child, rational_matrix(matrix).transpose()) == _columns(basis, basis.phi)
 
 
 def _transforms(basis: ExactBasis) -> Iterator[bool]:
     """Coefficients to values by evaluating the basis, and back by subtracting the prediction."""
     fine = basis.nodes + basis.new_nodes
-    left = _columns(basis, [*basis.phi, *(w.left for w in basis.wavelets)])
-    right = _columns(basis, [*basis.phi, *(w.right for w in basis.wavelets)])
-    forward = DomainMatrix.vstack(
-        *(_vandermonde(basis, [n]) * (left if n.point < Point(HALF, 0) else right) for n in fine)
-    )
+    left = [*basis.phi, *(w.left for w in basis.wavelets)]
+    right = [*basis.phi, *(w.right for w in basis.wavelets)]
+    rows: dict[Node, list[Rational]] = {}
+    for pieces, is_left in (left, True), (right, False):
+        if nodes := [node for node in fine if (node.point < Point(HALF, 0)) == is_left]:
+            rows.update(zip(nodes, _applied(basis, nodes, pieces).to_list(), strict=True))
+    forward = rational_matrix(rows[node] for node in fine)
     coarse, new = identity(len(fine))[: basis.K + 1, :], identity(len(fine))[basis.K + 1 :, :]
-    inverse = coarse.vstack(new - rational_matrix(basis.prediction) * coarse)
-    yield forward * inverse == identity(len(fine))
+    inverse = coarse.vstack(new - product(rational_matrix(basis.prediction), coarse))
+    yield product(forward, inverse) == identity(len(fine))
 
 
 def _quadrature(basis: ExactBasis) -> Iterator[bool]:
@@ -133,42 +150,53 @@ def _quadrature(basis: ExactBasis) -> Iterator[bool]:
 
 
 def _norms(basis: ExactBasis) -> Iterator[bool]:
-    for phi, norms in zip(basis.phi, basis.phi_norms, strict=True):
-        yield _has_norms([phi], norms)
-    for wavelet, norms in zip(basis.wavelets, basis.wavelet_norms, strict=True):
-        yield _has_norms([from_half(wavelet.left, 0), from_half(wavelet.right, 1)], norms)
+    points = [point.x for point in basis.points]
+    measure = cache(lambda poly: _measure(poly, points))
+    functions = [[phi] for phi in basis.phi]
+    functions += [[from_half(w.left, 0), from_half(w.right, 1)] for w in basis.wavelets]
+    for pieces, stated in zip(functions, basis.phi_norms + basis.wavelet_norms, strict=True):
+        # Many pieces are multiples of each other, so only their monic forms are measured.
+        sizes = [(abs(p.LC()), *measure(p.monic())) for p in pieces if not p.is_zero]
+        yield stated.l2 * abs(stated.l2) == sum(c**2 * s for c, _, s, _ in sizes) / len(pieces)
+        yield _close(stated.l1, sum(c * l1 for c, l1, _, _ in sizes) / len(pieces))
+        yield _close(stated.linf, max(c * linf for c, _, _, linf in sizes))
 
 
-def _has_norms(pieces: Sequence[Poly], norms: Norms) -> bool:
-    def close(stated: Expr, found: Rational) -> bool:
-        return bool(abs(stated - found) <= _NORM_TOLERANCE * found)
-
-    l1 = sum(abs(b - a) for p in pieces for a, b in pairwise(_extremes(p.integrate())))
-    return (
-        norms.l2 * abs(norms.l2) == sum(_area(p**2) for p in pieces) / len(pieces)
-        and close(norms.l1, l1 / len(pieces))
-        and close(norms.linf, max(abs(value) for p in pieces for value in _extremes(p)))
-    )
+def _close(stated: Expr, found: Rational) -> bool:
+    return bool(abs(stated - found) <= _NORM_TOLERANCE * found)
 
 
-def _extremes(poly: Poly) -> list[Rational]:
-    """Values from 0 to 1 that include every extreme. Further places change no norm."""
-    centred = from_half(poly.diff().sqf_part(), 1)
-    roots = np.roots([float(c) for c in centred.all_coeffs()])
-    places = sorted({0.0, 1.0, *np.clip((roots.real + 1) / 2, 0, 1).tolist()})
-    return [poly.eval(Rational(place)) for place in places]
+def _measure(poly: Poly, points: Sequence[Fraction]) -> tuple[Rational, Rational, Rational]:
+    """The L1 norm, the squared L2 norm and the L-infinity norm.
+
+    The roots and turning points come from the polynomial's Chebyshev series in double precision.
+    Further places change no norm, so the `points` are added: they may be multiple roots.
+    """
+
+    def samples(at: NDArray[np.float64]) -> NDArray[np.float64]:
+        values = values_at(poly, map(Fraction, at))
+        largest = max(map(abs, values))
+        return np.array([value / largest for value in values], float)
+
+    def places(series: Chebyshev) -> list[Fraction]:
+        roots = np.clip(series.trim().roots().real, 0, 1)
+        return sorted({Fraction(0), Fraction(1), *points, *map(Fraction, roots)})
+
+    series = Chebyshev.interpolate(samples, poly.degree(), domain=[0, 1])
+    l1 = sum(abs(b - a) for a, b in pairwise(values_at(poly.integrate(), places(series))))
+    linf = max(map(abs, values_at(poly, places(series.deriv()))))
+    return Rational(l1), _area(multiply([poly, poly])), Rational(linf)
 
 
 def _area(poly: Poly) -> Rational:
-    return sum(c / (k + 1) for (k,), c in poly.terms())
+    numerators, denominator = whole(poly)
+    weights, common = cleared([Fraction(1, k) for k in range(len(numerators), 0, -1)])
+    return Rational(sum(map(mul, numerators, weights)), denominator * common)
 
 
-def _vandermonde(basis: ExactBasis, nodes: Sequence[Node]) -> DomainMatrix:
-    """[r][k]: node r applied to x^k."""
-    return rational_matrix(
-        [perm(k, n.order) * Rational(n.point.x) ** max(k - n.order, 0) for k in range(basis.K + 1)]
-        for n in nodes
-    )
+def _applied(basis: ExactBasis, nodes: Sequence[Node], polys: Sequence[Poly]) -> DomainMatrix:
+    """[i][r]: node i applied to polynomial r."""
+    return product(vandermonde(nodes, basis.K + 1), _columns(basis, polys))
 
 
 def _columns(basis: ExactBasis, polys: Sequence[Poly]) -> DomainMatrix:
