@@ -5,18 +5,16 @@ from __future__ import annotations
 import argparse
 import os
 import sys
+import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 
 from . import listing, report, report_leja
-from .conditioning import conditioning_warnings, lebesgue_constant
-from .derive import derive
 from .enumeration import census
 from .leja import hierarchy
-from .naming import module_name
-from .options import chosen_points, parse_options
-from .plot import plot
+from .options import parse_options
 from .points import InputError
-from .verify import verify
+from .public import basis, point_sets, report_of
 from .verify_leja import verify_leja
 
 
@@ -56,28 +54,33 @@ def _leja(options: argparse.Namespace) -> str:
 
 
 def _generate(options: argparse.Namespace) -> str:
-    basis = derive(*chosen_points(options), options.continuous)
-    verified = verify(basis)
-
-    lebesgue = lebesgue_constant(basis)
-    warnings = conditioning_warnings(lebesgue)
-    for warning in warnings:
+    points = options.points if options.index is None else _listed(options.P, options.index)
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        b = basis(options.P, options.M, points=points, continuous=options.continuous)
+    found = report_of(b)
+    for warning in found.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     if options.plot is not None:
-        plot(basis, options.plot)
-
-    name, kernel = options.name or module_name(basis), None
+        b.plot(options.plot)
     if options.format == "c":
-        from .header import header  # only the last stages need Jinja
+        return b.to_c(options.name)
 
-        return header(basis, name)
+    name, kernel = options.name or found.module, None
     if not options.verify:
-        from .emit import emit
+        from .emit import emit  # Only the last stages need Jinja.
 
-        kernel = emit(basis, options.out / f"{name}.pyx", build=not options.no_build)
-
+        kernel = emit(found.basis, options.out / f"{name}.pyx", build=not options.no_build)
     write = {"text": report.as_text, "json": report.as_json, "latex": report.as_latex}
-    return write[options.format](report.Report(basis, name, lebesgue, warnings, verified, kernel))
+    return write[options.format](replace(found, module=name, kernel=kernel))
+
+
+def _listed(P: int, index: int) -> tuple[str, ...]:
+    sets = point_sets(P)
+    if not 0 <= index < len(sets):
+        raise InputError(
+            f"--index {index} is not in the list for P = {P}, which runs from 0 to {len(sets) - 1}"
+        )
+    return sets[index]
 
 
 if __name__ == "__main__":

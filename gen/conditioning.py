@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from math import log10
+from math import inf, isfinite, log10
 
 import numpy as np
 from numpy.typing import NDArray
+from sympy import sympify
 
+from .points import InputError
 from .record import ExactBasis, Point
 
 Floats = NDArray[np.float64]
 
 WARNING_THRESHOLD = 100
+EXACT_FORMS = "the exact forms are still available, from python -m gen --verify and gen.basis"
 _BISECTIONS = 24  # the value at a maximum is then right to about 4^-24
 _SAMPLES = 2**14 + 1
 
@@ -46,11 +49,25 @@ def lagrange_constants(sets: Sequence[Sequence[Point]]) -> list[float]:
 
 
 def lebesgue_constant(basis: ExactBasis) -> float:
-    """The largest sum of |phi_r| on the cell, over the nodes of every order."""
-    if basis.M == 0:
-        return lagrange_constants([basis.points])[0]
-    total = np.abs(_scaling_values(basis, np.linspace(0, 1, _SAMPLES))).sum(axis=0)
-    return float(f"{total.max():.6g}")
+    """The largest sum of |phi_r| on the cell, over all nodes. Infinite beyond double precision."""
+    with np.errstate(all="ignore"):
+        if basis.M == 0:
+            constant = lagrange_constants([basis.points])[0]
+        else:
+            total = np.abs(_scaling_values(basis, np.linspace(0, 1, _SAMPLES))).sum(axis=0)
+            constant = float(f"{total.max():.6g}")
+    return constant if isfinite(constant) else inf
+
+
+def rounded(value: object) -> float:
+    """The double nearest to one of a basis's exact numbers."""
+    double = float(sympify(value).evalf(40))
+    if not isfinite(double):
+        raise InputError(
+            "double precision does not hold for this basis: its constants overflow, which loses "
+            f"all 16 digits; {EXACT_FORMS}"
+        )
+    return double
 
 
 def _scaling_values(basis: ExactBasis, at: Floats) -> Floats:
@@ -70,6 +87,6 @@ def conditioning_warnings(lebesgue: float) -> tuple[str, ...]:
         return ()
     return (
         f"this basis is ill-conditioned: its Lebesgue constant is {lebesgue:.4g}, so "
-        f"interpolation can lose about {min(16, round(log10(lebesgue)))} of its 16 digits in each "
+        f"interpolation can lose about {round(min(16, log10(lebesgue)))} of its 16 digits in each "
         "direction; the default points are safer",
     )

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import os
-import sys
 from pathlib import Path
 
 from .build import compile_module, import_module
 from .naming import command, module_name
 from .points import InputError
+from .progress import progress
 from .record import ExactBasis
 from .render import render
 from .report import Kernel
@@ -17,23 +17,25 @@ from .selftest import self_test
 
 def emit(basis: ExactBasis, source: Path, build: bool) -> Kernel:
     """Write the kernel's source and, if asked, build and test the extension beside it."""
-    text = render(basis, command(basis))
-    try:
-        _write(source, text, ours=source.stem == module_name(basis))
-    except OSError as error:
-        raise OSError(
-            f"cannot write {source} ({error.strerror}); give a writable folder with --out"
-        ) from error
-    if not build:
-        return Kernel(source)
-    if sys.stderr.isatty():
-        print(f"Compiling {source} ...", file=sys.stderr)
-    extension = compile_module(source)
-    try:
-        return Kernel(source, extension, self_test(import_module(extension), basis))
-    except RuntimeError:
-        extension.unlink()  # a kernel that computes wrong numbers must not stay importable
-        raise
+    with progress(f"Making {source.stem}", 3 if build else 1) as step:
+        text = render(basis, command(basis))
+        try:
+            _write(source, text, ours=source.stem == module_name(basis))
+        except OSError as error:
+            raise OSError(
+                f"cannot write {source} ({error.strerror}); give a writable folder with --out"
+            ) from error
+        if not build:
+            return Kernel(source)
+        step()
+        extension = compile_module(source)
+        step()
+        try:
+            module = import_module(extension)
+            return Kernel(source, extension, self_test(module, basis), module)
+        except (RuntimeError, InputError):
+            extension.unlink()  # a kernel that computes wrong numbers must not stay importable
+            raise
 
 
 def _write(path: Path, text: str, ours: bool) -> None:

@@ -2,12 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 
 from sympy import Expr, Poly, latex
 
-from .algebra import x
+from .algebra import shifted, without_roots, x
 from .record import ExactBasis, Node, Point
+
+
+@contextmanager
+def long_numbers() -> Iterator[None]:
+    """Lift Python's limit on the digits that it prints, which a high degree's numbers pass."""
+    limit = sys.get_int_max_str_digits()
+    sys.set_int_max_str_digits(0)
+    try:
+        yield
+    finally:
+        sys.set_int_max_str_digits(limit)
 
 
 def labels(nodes: Sequence[Node]) -> list[str]:
@@ -27,14 +40,25 @@ def new_points(basis: ExactBasis) -> list[Point]:
     return list(dict.fromkeys(node.point for node in basis.new_nodes))
 
 
-def plain_formula(poly: Poly) -> str:
-    """Such as -9/2 x (x - 1/3)^2."""
-    return _factored(poly, lambda e: str(e).replace("**", "^").replace("*", " "), "({})", "{}^{}")
+def factors(poly: Poly, basis: ExactBasis) -> list[tuple[Poly, int]]:
+    """The irreducible factors of one of the basis's polynomials, with their exponents."""
+    # SymPy would take far longer to find the roots at the nodes.
+    rest, roots = without_roots(poly, {node.point.x for node in basis.nodes + basis.new_nodes})
+    return [*zip(map(shifted, roots), roots.values(), strict=True), *rest.factor_list()[1]]
 
 
-def latex_formula(poly: Poly) -> str:
-    """The same in LaTeX."""
-    return _factored(poly, latex, r"\left({}\right)", "{}^{{{}}}")
+def plain_formula(poly: Poly, basis: ExactBasis) -> str:
+    """One of the basis's polynomials, such as -9/2 x (x - 1/3)^2."""
+
+    def write(expression: Expr) -> str:
+        return str(expression).replace("**", "^").replace("*", " ")
+
+    return _factored(poly, basis, write, "({})", "{}^{}")
+
+
+def latex_formula(poly: Poly, basis: ExactBasis) -> str:
+    """One of the basis's polynomials in LaTeX."""
+    return _factored(poly, basis, latex, r"\left({}\right)", "{}^{{{}}}")
 
 
 def latex_points(points: Sequence[Point]) -> str:
@@ -50,14 +74,16 @@ def latex_points(points: Sequence[Point]) -> str:
     return r"\{" + ", ".join(map(written, points)) + r"\}"
 
 
-def _factored(poly: Poly, write: Callable[[Expr], str], brackets: str, power: str) -> str:
+def _factored(
+    poly: Poly, basis: ExactBasis, write: Callable[[Expr], str], brackets: str, power: str
+) -> str:
     if poly.is_ground:
         return write(poly.LC())
     # Linear factors show their root. The others read best with whole coefficients.
-    factors = [(f.monic() if f.degree() == 1 else f, n) for f, n in poly.factor_list()[1]]
-    factors.sort(key=lambda pair: (pair[0].degree(), bool(pair[0].TC()), -pair[0].TC()))
+    shown = [(f.monic() if f.degree() == 1 else f, n) for f, n in factors(poly, basis)]
+    shown.sort(key=lambda pair: (pair[0].degree(), bool(pair[0].TC()), -pair[0].TC()))
     scale, words = poly.LC(), []
-    for factor, exponent in factors:
+    for factor, exponent in shown:
         scale /= factor.LC() ** exponent
         word = "x" if factor.as_expr() == x else brackets.format(write(factor.as_expr()))
         words.append(word if exponent == 1 else power.format(word, exponent))

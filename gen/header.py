@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from fractions import Fraction
+from functools import partial
 
 import jinja2
 from sympy import Rational
 
-from .formulas import plain_formula
+from .conditioning import rounded
+from .formulas import long_numbers, plain_formula
 from .naming import check_c_name, command, module_name
 from .record import ExactBasis
 from .render import template_folder
 from .report import title
 
 
+@long_numbers()
 def header(basis: ExactBasis, name: str) -> str:
     """C99 source in which every identifier starts with the name and an underscore."""
     check_c_name(name)
@@ -22,7 +25,7 @@ def header(basis: ExactBasis, name: str) -> str:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
     )
-    environment.filters.update(constant=_constant, formula=plain_formula)
+    environment.filters.update(constant=_constant, formula=partial(plain_formula, basis=basis))
     locations = [point.x for point in basis.points]
     terms = max(basis.orders) + 1
     return environment.get_template("header.h.j2").render(
@@ -43,5 +46,4 @@ def header(basis: ExactBasis, name: str) -> str:
 
 def _constant(value: Rational | Fraction | int) -> str:
     """The nearest double, with the exact number beside it."""
-    exact = Fraction(str(value))
-    return f"{float(exact)!r} /* {exact} */"
+    return f"{rounded(value)!r} /* {value} */"

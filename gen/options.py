@@ -1,4 +1,4 @@
-"""The generator's flags, and the basis that they ask for."""
+"""The generator's flags."""
 
 from __future__ import annotations
 
@@ -8,20 +8,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from .enumeration import MAX_LISTED_P, census, default_points
+from .enumeration import MAX_LISTED_P
 from .leja import DENSITIES, MAX_P
 from .naming import check_c_name, check_module_name
-from .points import (
-    HALF,
-    MAX_DEGREE,
-    RIGHT_END,
-    InputError,
-    check_degree,
-    quoted,
-    read_points,
-    split_list,
-)
-from .record import Point
+from .points import MAX_DEGREE, InputError, quoted, split_list
 
 _EXAMPLES = """examples:
   python -m gen --P 3 --M 0
@@ -69,41 +59,6 @@ def parse_options(arguments: Sequence[str] | None) -> argparse.Namespace:
     if options.name is not None:
         (check_c_name if options.format == "c" else check_module_name)(options.name)
     return options
-
-
-def chosen_points(options: argparse.Namespace) -> tuple[tuple[Point, ...], tuple[int, ...]]:
-    """The points in increasing order, and the derivative order at each."""
-    if options.points is not None:
-        points = read_points(options.points)
-        if options.P not in (None, len(points) - 1):
-            raise InputError(
-                f"--P {options.P} means {options.P + 1} points but --points lists {len(points)}; "
-                "drop --P"
-            )
-    elif options.index is not None:
-        usable = census(options.P).usable
-        if not 0 <= options.index < len(usable):
-            raise InputError(
-                f"--index {options.index} is not in the list for P = {options.P}, "
-                f"which runs from 0 to {len(usable) - 1}"
-            )
-        points = usable[options.index].points
-    else:
-        check_degree((options.P + 1) * (min(options.M) + 1) - 1)
-        points = default_points(options.P)
-
-    orders = options.M * len(points) if len(options.M) == 1 else options.M
-    if len(orders) != len(points):
-        raise InputError(
-            f"--M lists {len(orders)} orders for {len(points)} points; "
-            "give one order for all points, or one for each"
-        )
-    order_at = {point.x: order for point, order in zip(points, orders, strict=True)}
-    if options.points is not None and order_at.get(HALF, 0) > order_at.get(RIGHT_END.x, 0):
-        # By Remark 1 only 1/2+ can carry more derivatives than 1- does.
-        points = read_points(options.points, preferred_side=1)
-    points, orders = zip(*sorted(zip(points, orders, strict=True)), strict=True)
-    return points, orders
 
 
 def _orders(text: str) -> tuple[int, ...]:

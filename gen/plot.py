@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from fractions import Fraction
+from math import pi, sin
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sympy import Poly, Rational
+from sympy import Poly
 
+from .algebra import values_at
+from .conditioning import rounded
 from .formulas import labels, sided_nodes
 from .points import InputError
 from .record import ExactBasis, Node
@@ -16,7 +20,8 @@ from .report import title
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_STEPS = 240
+_SAMPLES = [Fraction(round(2**24 * sin(pi * k / 1000) ** 2), 2**24) for k in range(501)]
+"""Closer together at the ends of a piece, where a high degree oscillates fastest."""
 
 
 def plot(basis: ExactBasis, path: Path) -> None:
@@ -24,7 +29,7 @@ def plot(basis: ExactBasis, path: Path) -> None:
     try:
         from matplotlib.figure import Figure
     except ImportError:
-        raise InputError("--plot needs matplotlib; run pip install matplotlib") from None
+        raise InputError("drawing needs matplotlib; run pip install matplotlib") from None
 
     figure = Figure(figsize=(11, 4.8), layout="constrained")
     kind = path.suffix[1:].lower() or "png"
@@ -50,14 +55,15 @@ def _panel(
     palette = colormaps["tab10" if len(nodes) <= 10 else "tab20"]
     axes.axhline(0, color="0.7", linewidth=0.8)
     for i, (node, label, pieces) in enumerate(zip(nodes, labels(nodes), functions, strict=True)):
-        color, style = palette(i), "--" if node.order else "-"
+        color, style = palette(i % palette.N), "--" if node.order else "-"
         # Pieces are drawn apart, so that a jump is not bridged, and evaluated exactly.
         for number, piece in enumerate(pieces):
             if not piece.is_zero:
-                at = [(number + Rational(k, _STEPS)) / len(pieces) for k in range(_STEPS + 1)]
-                values = [float(piece.eval(place)) for place in at]
+                at = [(number + sample) / len(pieces) for sample in _SAMPLES]
+                values = list(map(rounded, values_at(piece, at)))
                 (line,) = axes.plot(list(map(float, at)), values, style, color=color)
         line.set_label(f"${symbol}_{{{label}}}$")
         axes.plot(float(node.point.x), node.order == 0, "o", color=color, clip_on=False)
     axes.set(xlim=(0, 1), xlabel="$x$")
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=4, frameon=False)
+    if len(nodes) <= palette.N:  # Beyond that, the colours repeat.
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=4, frameon=False)

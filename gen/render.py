@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence, Sized
+from collections.abc import Sequence, Sized
 from dataclasses import dataclass
-from fractions import Fraction
+from functools import partial
 from pathlib import Path
-from typing import TypeAlias
 
 import jinja2
 import sympy
 
+from .conditioning import rounded
+from .formulas import factors, long_numbers
+from .products import Number, Products, written
 from .record import ExactBasis, Node, Norms
 
 INTERFACE = 2
 """The version of the contract between a kernel module and the runtime."""
-
-Number: TypeAlias = sympy.Expr | Fraction | int
 
 
 @dataclass(frozen=True)
@@ -72,9 +72,7 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters.update(
-        number=_number, numbers=_numbers, linear=_linear, scale=_scale, polynomial=_polynomial
-    )
+    environment.filters.update(number=_number, numbers=_numbers, scale=_scale)
     return environment
 
 
@@ -87,6 +85,7 @@ def render_shared(name: str) -> str:
     )
 
 
+@long_numbers()
 def render(basis: ExactBasis, command: str) -> str:
     """Return the source of the basis's kernel module, headed by the command that makes it."""
 
@@ -102,29 +101,30 @@ def render(basis: ExactBasis, command: str) -> str:
         )
 
     windows = _windows(basis)
-    return (
-        _environment()
-        .get_template("module.pyx.j2")
-        .render(
-            basis=basis,
-            command=command,
-            interface=INTERFACE,
-            K=basis.K,
-            hermite=any(basis.orders),
-            is_value=[int(node.order == 0) for node in basis.nodes],
-            tables={
-                "_PHI": _table(basis.nodes, basis.phi_weights, basis.phi_norms),
-                "_WAVELETS": _table(basis.new_nodes, basis.wavelet_weights, basis.wavelet_norms),
-            },
-            cofactors=_cofactors(basis),
-            windows=windows,
-            window=len(windows),
-            sweeps=_SWEEPS if basis.K < 6 else _SWEEPS | _LARGE_SWEEPS,
-            lanes=_LANES,
-            glue="O0",
-            names=names,
-            on_halves=on_halves,
-        )
+    environment = _environment()
+    environment.filters["polynomial"] = partial(_polynomial, basis=basis)
+    environment.globals["product"] = Products(basis.K)
+    return environment.get_template("module.pyx.j2").render(
+        basis=basis,
+        command=command,
+        interface=INTERFACE,
+        K=basis.K,
+        hermite=any(basis.orders),
+        is_value=[int(node.order == 0) for node in basis.nodes],
+        tables={
+            "_PHI": _table(basis.nodes, basis.phi_weights, basis.phi_norms),
+            "_WAVELETS": _table(basis.new_nodes, basis.wavelet_weights, basis.wavelet_norms),
+        },
+        cofactors=_cofactors(basis),
+        from_differences=[row[1:] for row in basis.prediction],
+        prediction_columns=list(zip(*basis.prediction, strict=True)),
+        windows=windows,
+        window=len(windows),
+        sweeps=_SWEEPS if basis.K < 6 else _SWEEPS | _LARGE_SWEEPS,
+        lanes=_LANES,
+        glue="O0",
+        names=names,
+        on_halves=on_halves,
     )
 
 
@@ -137,15 +137,16 @@ def _table(
     ]
 
 
-def _cofactors(basis: ExactBasis) -> list[tuple[int, Sequence[Number], list[Number], list[str]]]:
-    """For each node: its point, its cofactor and its derivative, and the powers they multiply."""
-    locations = [point.x for point in basis.points]
-    rows: list[tuple[int, Sequence[Number], list[Number], list[str]]] = []
-    for node, cofactor in zip(basis.nodes, basis.cofactors, strict=True):
-        j = locations.index(node.point.x)
-        powers = ["*".join([f"d{j}"] * m) or "one" for m in range(len(cofactor))]
-        rows.append((j, cofactor, [m * c for m, c in enumerate(cofactor)][1:], powers))
-    return rows
+def _cofactors(basis: ExactBasis) -> list[tuple[int, list[Sequence[Number]], list[str]]]:
+    """For each point: its first node, each node's cofactor and its derivative, and their powers."""
+    points, first = [], 0
+    for j, order in enumerate(basis.orders):
+        rows: list[Sequence[Number]] = []
+        for cofactor in basis.cofactors[first : first + order + 1]:
+            rows += [cofactor, [m * c for m, c in enumerate(cofactor)][1:]]
+        points.append((first, rows, ["*".join([f"d{j}"] * m) or "one" for m in range(order + 1)]))
+        first += order + 1
+    return points
 
 
 def _windows(basis: ExactBasis) -> list[tuple[int | None, int | None]]:
@@ -163,31 +164,13 @@ def _windows(basis: ExactBasis) -> list[tuple[int | None, int | None]]:
     return [(left.get(k), right.get(shift + k)) for k in range(length)]
 
 
-def _round(value: Number) -> float:
-    return float(sympy.sympify(value).evalf(40))
-
-
-def _exact(value: Number) -> str:
-    number = sympy.sympify(value)
-    return str(number) if (number**2).is_Rational else "algebraic"
-
-
 def _number(value: Number) -> str:
-    return f"{_round(value)!r}  # {_exact(value)}"
+    return f"{rounded(value)!r}  # {written(value)}"
 
 
 def _numbers(row: Sequence[Number]) -> str:
-    rounded = "".join(f"{_round(value)!r}, " for value in row).rstrip()
-    return f"({rounded}),  # {', '.join(map(_exact, row))}"
-
-
-def _linear(row: Iterable[Number], names: Sequence[str], zero: str = "0.0") -> str:
-    """A sum of multiples without its zero terms, and the exact factors as a comment."""
-    terms = [(factor, name) for factor, name in zip(row, names, strict=False) if factor != 0]
-    if not terms:
-        return zero
-    text = " + ".join(f"{_round(factor)!r}*{name}" for factor, name in terms)
-    return f"{text.replace('+ -', '- ')}  # {', '.join(_exact(factor) for factor, _ in terms)}"
+    doubles = "".join(f"{rounded(value)!r}, " for value in row).rstrip()
+    return f"({doubles}),  # {', '.join(map(written, row))}"
 
 
 def _scale(power: int) -> str:
@@ -195,5 +178,6 @@ def _scale(power: int) -> str:
     return ("*h" if power > 0 else "*(1/h)") * abs(power)
 
 
-def _polynomial(poly: sympy.Poly) -> str:
-    return str(sympy.factor(poly.as_expr()))
+def _polynomial(poly: sympy.Poly, basis: ExactBasis) -> str:
+    monic = (factor.monic().as_expr() ** power for factor, power in factors(poly, basis))
+    return str(sympy.factor(sympy.Mul(poly.LC(), *monic)))

@@ -5,22 +5,33 @@ from __future__ import annotations
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass
+from math import isfinite
 from pathlib import Path
+from types import ModuleType
 
 from sympy import Expr
 
-from .formulas import labels, latex_formula, latex_points, new_points, plain_formula, sided_nodes
+from .formulas import (
+    labels,
+    latex_formula,
+    latex_points,
+    long_numbers,
+    new_points,
+    plain_formula,
+    sided_nodes,
+)
 from .naming import command, format_orders, is_module_name
 from .record import ExactBasis, Matrix, Node, Norms
 
 
 @dataclass(frozen=True)
 class Kernel:
-    """The files of a kernel. Without a build there is no extension and no self-test."""
+    """The files of a kernel. Without a build there is no extension, self-test or module."""
 
     source: Path
     extension: Path | None = None
     self_test_error: float | None = None
+    module: ModuleType | None = None
 
 
 @dataclass(frozen=True)
@@ -32,7 +43,7 @@ class Report:
     lebesgue: float
     warnings: tuple[str, ...]
     verified: tuple[str, ...]
-    kernel: Kernel | None
+    kernel: Kernel | None = None
 
 
 def title(basis: ExactBasis) -> str:
@@ -41,6 +52,7 @@ def title(basis: ExactBasis) -> str:
     return f"{kind} basis: P = {basis.P}, M = {format_orders(basis)}, degree K = {basis.K}"
 
 
+@long_numbers()
 def as_text(report: Report) -> str:
     """The basis, what was verified, and how to import the kernel."""
     basis = report.basis
@@ -53,37 +65,49 @@ def as_text(report: Report) -> str:
         "Scaling functions on (0, 1)",
     ]
     for label, phi in zip(labels(sided_nodes(basis)), basis.phi, strict=True):
-        lines.append(f"  phi[{label}](x) = {plain_formula(phi)}")
+        lines.append(f"  phi[{label}](x) = {plain_formula(phi, basis)}")
     lines += ["", "Wavelets, zero outside the intervals shown"]
     for label, wavelet in zip(labels(basis.new_nodes), basis.wavelets, strict=True):
         name = f"varphi[{label}](x)"
         for piece, interval in (wavelet.left, "(0, 1/2)"), (wavelet.right, "(1/2, 1)"):
             if not piece.is_zero:
-                lines.append(f"  {name} = {plain_formula(piece)}   on {interval}")
+                lines.append(f"  {name} = {plain_formula(piece, basis)}   on {interval}")
                 name = " " * len(name)
     return "\n".join([*lines, "", *_outcome(report)])
 
 
 def as_latex(report: Report) -> str:
     """An amsmath fragment, with the rest of the text format as comments."""
-    basis = report.basis
+    comments = [f"% {line}".rstrip() for line in "\n".join(_outcome(report)).splitlines()]
+    body = _equations(report.basis)
+    head = f"% {title(report.basis)}"
+    return "\n".join([head, r"\begin{align*}", body, r"\end{align*}", *comments])
+
+
+def as_display(basis: ExactBasis) -> str:
+    """The title and the formulas, for a notebook."""
+    head = rf"  &\text{{{title(basis)}}} \\"
+    return "\n".join([r"$$\begin{aligned}", head, _equations(basis), r"\end{aligned}$$"])
+
+
+@long_numbers()
+def _equations(basis: ExactBasis) -> str:
     rows = [
         f"X_0 &= {latex_points(basis.points)}",
         rf"\widetilde{{X}}_1 &= {latex_points(new_points(basis))}",
     ]
     for label, phi in zip(labels(sided_nodes(basis)), basis.phi, strict=True):
-        rows.append(rf"\phi_{{{label}}}(x) &= {latex_formula(phi)}")
+        rows.append(rf"\phi_{{{label}}}(x) &= {latex_formula(phi, basis)}")
     for label, wavelet in zip(labels(basis.new_nodes), basis.wavelets, strict=True):
         rows += [
-            rf"\varphi_{{{label}}}(x)|_{{{interval}}} &= {latex_formula(piece)}"
+            rf"\varphi_{{{label}}}(x)|_{{{interval}}} &= {latex_formula(piece, basis)}"
             for piece, interval in ((wavelet.left, "(0, 1/2)"), (wavelet.right, "(1/2, 1)"))
             if not piece.is_zero
         ]
-    comments = [f"% {line}".rstrip() for line in "\n".join(_outcome(report)).splitlines()]
-    body = " \\\\\n".join(f"  {row}" for row in rows)
-    return "\n".join([f"% {title(basis)}", r"\begin{align*}", body, r"\end{align*}", *comments])
+    return " \\\\\n".join(f"  {row}" for row in rows)
 
 
+@long_numbers()
 def as_json(report: Report) -> str:
     """One object. Exact numbers and polynomials are strings that SymPy can parse."""
     basis, kernel = report.basis, report.kernel
@@ -109,7 +133,7 @@ def as_json(report: Report) -> str:
         ],
         "prediction": _strings(basis.prediction),
         "two_scale": list(map(_strings, basis.two_scale)),
-        "lebesgue": report.lebesgue,
+        "lebesgue": report.lebesgue if isfinite(report.lebesgue) else None,
         "warnings": report.warnings,
         "verified": report.verified,
         "source": kernel and str(kernel.source),

@@ -7,26 +7,42 @@ from fractions import Fraction
 from types import ModuleType
 
 import numpy as np
-from sympy import Expr, Poly, Rational
+from sympy import Poly, Rational
 
+from .algebra import ZERO, substitute, values_at
+from .conditioning import EXACT_FORMS
+from .points import InputError
 from .record import ExactBasis
 
 _LEVEL = 2
 _ROUNDINGS = 1000
 """The error allowed, in roundings of the largest number that a transform handles."""
+_MOST_LOST = 8
+"""Of the 16 digits. A kernel that loses more than half of them on a smooth function is refused."""
+_ALWAYS_ACCEPTED = 15
+"""Up to this degree an ill-conditioned basis gets only a warning, so that stored grids open."""
 
 
 def self_test(module: ModuleType, basis: ExactBasis) -> float:
-    """Return the kernel's worst relative error on a random function; raise if it is too large."""
+    """Return the kernel's worst relative error on a random function; raise if it is too large.
+
+    The error is InputError if double precision does not hold for the basis, and otherwise
+    RuntimeError.
+    """
+    if basis.K > _ALWAYS_ACCEPTED and (lost := digits_lost(module)) > _MOST_LOST:
+        raise InputError(
+            f"double precision does not hold for this basis: its kernel loses {lost:.1f} of its 16 "
+            f"digits in interpolating exp(x); {EXACT_FORMS}"
+        )
     draw = random.Random(0)
     count = len(basis.nodes) + len(basis.new_nodes) * (2**_LEVEL - 1)
     b = [Rational(draw.randint(-64, 64), 64) for _ in range(count)]
     pieces = _pieces(basis, b)
 
-    def exact(x: Fraction, side: int, order: int) -> Expr:
+    def exact(x: Fraction, side: int, order: int) -> Fraction:
         cell, rest = divmod(x * len(pieces), 1)
         poly = pieces[cell - (rest == 0 and (side < 0 or x == 1))]
-        return (poly.diff((0, order)) if order else poly).eval(Rational(x))
+        return values_at(poly.diff((0, order)) if order else poly, [x])[0]
 
     sites = [(node.point.x, node.point.side, node.order) for node in basis.nodes]
     sites += [
@@ -71,18 +87,28 @@ def self_test(module: ModuleType, basis: ExactBasis) -> float:
     return worst
 
 
+def digits_lost(module: ModuleType) -> float:
+    """In interpolating exp(x), which above degree 15 leaves no error but that of rounding."""
+    x, eps = np.linspace(0, 1, 1001), np.finfo(float).eps
+    with np.errstate(all="ignore"):
+        b = module.to_coefficients(np.exp(module.nodes(_LEVEL)[0]))
+        values = module.evaluate(b, x) if np.isfinite(b).all() else np.nan
+        error = np.abs(values / np.exp(x) - 1).max()
+    return float(np.log10(max(error / eps, 1))) if error < 1 else 16.0
+
+
 def _pieces(basis: ExactBasis, b: list[Rational]) -> list[Poly]:
     """The polynomial on each finest cell of the function with these coefficients."""
-    x, coefficient = basis.phi[0].gen, iter(b)
-    pieces = [sum((phi * next(coefficient) for phi in basis.phi), Poly(0, x))]
+    coefficient = iter(b)
+    pieces = [sum((phi * next(coefficient) for phi in basis.phi), ZERO)]
     for level in range(_LEVEL):
         halves = []
         for cell, whole in enumerate(pieces):
-            local, left, right = Poly(2**level * x - cell, x), whole, whole
+            left = right = ZERO
             for node, wavelet in zip(basis.new_nodes, basis.wavelets, strict=True):
                 factor = next(coefficient) / 2 ** (level * node.order)
-                left += wavelet.left.compose(local) * factor
-                right += wavelet.right.compose(local) * factor
-            halves += [left, right]
+                left += wavelet.left * factor
+                right += wavelet.right * factor
+            halves += [whole + substitute(piece, 2**level, -cell) for piece in (left, right)]
         pieces = halves
     return pieces

@@ -75,6 +75,14 @@ def test_kraichnan_orszag(run):
         np.testing.assert_allclose(variances, dense, rtol=0.02 if d == 3 else 0.01)
 
 
+def test_advection(run):
+    orders = run("advection")
+    assert list(orders) == [1, 2, 3, 4]
+    for K, order in orders.items():
+        # The next term of the error is one order higher, and still adds a little on 32 cells.
+        assert K + 0.9 < order < K + 1.5
+
+
 def test_nonlinear_term(run):
     curves = run("nonlinear_term")
     assert list(curves) == [1, 2, 3]

@@ -33,6 +33,7 @@ _ROOT = Path(__file__).parents[2]
 _SETTINGS = ("CC", "CFLAGS", "CPPFLAGS", "LDFLAGS", "NESTGRID_CHECKED")
 _ADVICE = "set NESTGRID_CACHE to a writable folder with free space that allows execution"
 _PAUSE, _QUIET_ATTEMPTS = 0.05, 100  # say after 5 s what the wait is for
+_PATIENCE = 10  # seconds of deriving before a word is due
 _ABANDONED = 24 * 3600  # seconds; far more than a build takes or two hosts' clocks differ
 
 _loaded: dict[Path, ModuleType] = {}
@@ -43,7 +44,12 @@ def module_name(request: list[str]) -> str:
     """The generator's name for the basis that these options describe. Repeats its warnings."""
 
     def ask(aside: Path) -> Path:
-        answer = _generate([*request, "--no-build"], aside)
+        slow = threading.Timer(_PATIENCE, _say, ["deriving a basis; a high degree takes minutes"])
+        slow.start()
+        try:
+            answer = _generate([*request, "--no-build"], aside)
+        finally:
+            slow.cancel()
         path = aside / "answer.json"
         path.write_text(json.dumps([answer["module"], answer["warnings"]]))
         return path

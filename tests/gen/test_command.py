@@ -38,7 +38,7 @@ def test_text_shows_the_basis_and_verify_writes_nothing(run, tmp_path):
 def test_printed_formulas_equal_the_polynomials(points, orders):
     basis = derive(parse_points(points), orders)
     for poly in *basis.phi, *(wavelet.left for wavelet in basis.wavelets):
-        text = plain_formula(poly).replace("^", "**")
+        text = plain_formula(poly, basis).replace("^", "**")
         assert parse_expr(text, transformations="all").expand() == poly.as_expr()
 
 
@@ -94,14 +94,14 @@ def test_the_conditioning_warning_is_in_the_json_and_on_stderr(run):
         ("", "--P or --points"),
         ("--P -1", "0 or more"),
         ("--P two", "invalid int"),
-        ("--P 16", "limit of 15"),
-        ("--P 1000000000000", "limit of 15"),
-        ("--P 1 --M 1000000000000", "limit of 15"),
+        ("--P 128", "limit of 127"),
+        ("--P 1000000000000", "limit of 127"),
+        ("--P 1 --M 1000000000000", "limit of 127"),
         ("--P 1 --M -1", "whole numbers"),
         ("--P 1 --M 1,0,1", "3 orders for 2 points"),
         ("--P 2 --M 0,1,0", "Remark 1"),
         ("--P 0 --continuous", "needs both"),
-        ("--P 2 --points 0,1", "--points lists 2"),
+        ("--P 2 --points 0,1", "2 are given"),
         ("--points 0,1/4,1", "not nested: 1/4-"),
         ("--points 0,1 --index 0", "give one of them"),
         ("--P 3 --index 39", "0 to 38"),

@@ -114,8 +114,9 @@ def test_random_sets_with_orders_per_point_verify(seed):
     assert verify(derive(points, list(orders.values()), continuous))
 
 
-def test_the_highest_degree_verifies():
-    assert verify(derive(default_points(15), [0] * 16, continuous=True))
+@pytest.mark.parametrize(("P", "M"), [(15, 0), (24, 0), (15, 1), (1, 10), (0, 20)])
+def test_high_degrees_verify(P, M):
+    assert verify(derive(default_points(P), [M] * (P + 1), continuous=P == 15))
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,4 @@
+import hashlib
 from functools import cache
 
 import numpy as np
@@ -8,7 +9,7 @@ from gen import enumeration
 from gen.conditioning import conditioning_warnings, lagrange_constants, lebesgue_constant
 from gen.derive import derive
 from gen.enumeration import default_points, lemma_formula
-from gen.points import check_nested, format_points, parse_points
+from gen.points import MAX_DEGREE, check_nested, format_points, parse_points
 
 census = cache(enumeration.census)
 
@@ -66,6 +67,17 @@ def test_rejected_sets_have_reasons():
 def test_default_sets_are_pinned_and_well_conditioned(P):
     assert default_points(P) == parse_points(DEFAULTS[P])
     assert lagrange_constants([default_points(P)])[0] < 4
+
+
+def test_default_sets_of_high_degree_are_pinned_nested_symmetric_and_well_conditioned():
+    sets = [default_points(P) for P in range(16, MAX_DEGREE + 1)]
+    for P, points in enumerate(sets, 16):
+        check_nested(points)
+        assert len(points) == P + 1
+        assert [1 - point.x for point in reversed(points)] == [point.x for point in points]
+        assert lagrange_constants([points])[0] < (7 if P < 64 else 8.3)
+    digest = hashlib.sha256(";".join(map(format_points, sets)).encode()).hexdigest()
+    assert digest.startswith("01c479dbfc79271a")
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,8 @@ from exact import Line
 from gen.__main__ import main
 from gen.derive import derive
 from gen.header import header
-from gen.options import chosen_points, parse_options
+from gen.options import parse_options
+from gen.request import chosen_points
 from nestgrid.kernels import hermite_p1_m1, lagrange_p3, lagrange_p4_continuous
 
 BASES = {
@@ -89,7 +90,7 @@ each_basis = pytest.mark.parametrize("name", BASES)
 @functools.cache
 def exact_basis(name):
     options = parse_options(BASES[name].split())
-    return derive(*chosen_points(options), options.continuous)
+    return derive(*chosen_points(options.P, options.M, options.points), options.continuous)
 
 
 def compile_c(folder, text, *flags, compiler=CC):

@@ -42,7 +42,7 @@ def test_sides_are_inferred(text, expected):
         ("0,1/4,1", "not nested: 1/4- .* 1/2- is in the set"),
         ("0,1/2-", "not nested: 1/2- .* 1- is in the set"),
         ("0.3333,0.6667", "not nested: 3333/10000 .* exact fractions"),
-        (",".join(["0"] * 10**5), "above the limit of 15"),
+        (",".join(["0"] * 10**5), "above the limit of 127"),
     ],
     ids=lambda value: value[:20],
 )
@@ -59,7 +59,7 @@ def test_bad_points_are_named(text, message):
         ("1/3,2/3", (0, 1), False, "Remark 1.*2/3"),
         ("0,1", (0,), False, "1 derivative orders for 2 points"),
         ("0,1", (0, -1), False, "0 or more"),
-        ("0,1", (8, 7), False, "K = 16"),
+        ("0,1", (64, 63), False, "K = 128"),
         ("0,1/2", (0, 0), True, "needs both"),
         ("0", (0,), True, "needs both"),
     ],
