@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ._arguments import columns_of, real, warn_of_position
 from ._bases import Floats
-from ._surrogates import Named, Outputs
+from ._surrogates import Named, Outputs, SeriesAxis
 
 __all__ = ["Results", "read_results"]
 
@@ -22,11 +23,12 @@ class Results(NamedTuple):
     values: Floats
     named: Named | None = None
     ordered: bool = False
+    axes: Mapping[str, SeriesAxis] = {}
 
     @property
     def outputs(self) -> Outputs:
-        """The shape and the names of one result."""
-        return Outputs(self.values.shape[1:], self.named)
+        """The shape, the names and the axes of one result."""
+        return Outputs(self.values.shape[1:], self.named, self.axes)
 
     def arranged(self, known: Outputs) -> Results:
         """These results in the order and shape of `known` outputs, or unchanged if they differ."""

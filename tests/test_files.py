@@ -105,7 +105,9 @@ def rewrite(path, changes):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 3}, "upgrade"),
+        ({"version": 4}, "upgrade"),
+        ({"axes": {"output": {"name": "t", "values": [0, 1, 2]}}}, "no series of"),
+        ({"axes": {"output": [0, 1]}}, "cannot load"),
         ({"format": "other"}, "format"),
         ({"start": 0}, "level 0"),
         ({"shape": [3]}, "shape"),

@@ -16,6 +16,11 @@ _BRACKETS = str.maketrans('()[]"\u2212', "     -")
 _NUMERAL = re.compile(r"[-+]?[.,]?\d")
 
 
+def without_colours(text: str) -> str:
+    """Text without a terminal's codes for colours."""
+    return re.sub(r"\x1b\[[\d;]*m", "", text) if "\x1b" in text else text
+
+
 def is_filler(line: str) -> bool:
     """Whether a line is blank, a page break or a rule. Asterisks alone may be an overflow."""
     return not re.search(r"[^\W_]", line) and not re.fullmatch(r"\s*\*+(\s+\*+)+\s*", line)
@@ -23,6 +28,7 @@ def is_filler(line: str) -> bool:
 
 def split_row(line: str) -> list[str]:
     """A line's cells. Where something else separates them, a comma is a decimal mark."""
+    line = re.sub(r"\(([\d.,]+)\)", r"\1?", line)  # (2.5) may mean -2.5, so it is left unreadable.
     line = _JOINED.sub(" ", line.translate(_BRACKETS)).strip(_FRAME).rstrip(",; ")
     if ";" in line or "|" in line or "\u2502" in line:
         cells = re.split("[;|\u2502]", line)
@@ -39,11 +45,15 @@ def split_row(line: str) -> list[str]:
 def is_row(cells: list[str]) -> bool:
     """Whether these are a table's cells: the first and most others are numbers, or blank."""
     numeric = [bool(_NUMERAL.match(cell)) or parse_plain(cell) is not None for cell in cells]
+    if all(parse_plain(cell) is None for cell in cells):  # Such as a date and a time.
+        return False
     return numeric[0] and 2 * (sum(numeric) + cells.count("")) > len(cells)
 
 
 def split_heading(line: str, width: int) -> list[str]:
     """The names in a line that could head `width` columns, and otherwise none."""
+    if re.search(r"\b(warning|error|note|info)\W*:", line, re.I):
+        return []
     line = re.sub(r"^([#%!]+|//|\w+:\s)", "", line.strip(_FRAME)).strip(_FRAME).rstrip(",; ")
     line = line.replace("\u2502", "|")
     splits = [split_header(line, delimiter) for delimiter in DELIMITERS]

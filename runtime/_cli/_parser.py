@@ -51,12 +51,15 @@ without results are left out. 'stats', 'eval', 'plot' and 'export' then use this
 study has new runs of its own."""
 STATS = """\
 Each number has the digits that the estimated error leaves; --json has them all. Seven or more
-outputs in a row with names such as v0, v1, ... are a series v, which is printed as a summary."""
+outputs in a row with names such as v0, v1, ... are printed together, as a series is."""
 RUN = """\
 Each {NAME}, or {NAME:12.5e} with a format, in the arguments and in the template is replaced by
 that input's value. There is no shell. The program must exit with status 0, and print
 'NAME = NUMBER' for each output, or end with a line of numbers, one for each. Repeating the
 command continues an interrupted study, and takes over pending and failed runs.
+
+With --column, a series is interpolated from a table against its first column (after any 'Index'),
+and a single number is taken from the last row. --column AXIS=N names another column for the axis.
 
 With --template, --results or --keep, each run has a folder of its own, in study-runs beside the
 store study.sqlite. Those of failed runs are kept, and 'nestgrid status' names them. Examples:
@@ -95,6 +98,13 @@ def build_parser() -> ArgumentParser:
         "a fixed number, g=9.81, or a choice, 'blades=choice(2,3,5)', with weights choice(2:9,3:1)",
     )
     add("--output", dest="outputs", **_many("NAME"), help="an output's name (default: y)")
+    add(
+        "--series",
+        default=[],
+        **_many("NAME=START:STOP:COUNT"),
+        help="an output with so many values along an axis, such as v=0:0.06:61. To name the axis, "
+        "write v=time=0:0.06:61; for equal ratios in place of equal steps, add :log",
+    )
     _add_options(add)
     add(
         "--basis",
@@ -132,6 +142,13 @@ def build_parser() -> ArgumentParser:
         help="a file or folder to fill in for each run",
     )
     add("--results", metavar="FILE", help="read the outputs from this file in the run's folder")
+    add(
+        "--column",
+        dest="columns",
+        default=[],
+        **_many("NAME=COLUMN"),
+        help="read an output from a table's column, by its number or heading: v=2, 'v=v(out)'",
+    )
     add("--keep", action="store_true", help="keep the folders of all runs, not only of failed ones")
     add("command", nargs=REMAINDER, metavar="-- PROGRAM ...", help="the program and its arguments")
 

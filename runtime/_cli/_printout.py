@@ -9,11 +9,13 @@ import warnings
 from collections.abc import Sequence
 
 from .._execution import RunFailed
+from ._columns import Column
 from ._encoding import wide_encoding
 from ._headers import find_columns
-from ._lines import HEADER_LINES, is_filler, split_heading, split_row
+from ._lines import HEADER_LINES, is_filler, is_row, split_heading, split_row, without_colours
 from ._numbers import parse_plain
 from ._output import note
+from ._scanning import Scanner
 
 # Numbers without names are looked for in this many last characters, and as many more per output.
 ENDING, ENDING_PER_OUTPUT = 2**20, 64
@@ -22,10 +24,13 @@ OVERLAP = 4096
 
 
 class Printout:
-    """Takes output in pieces, and keeps only its ending and the last mention of each name."""
+    """Takes output in pieces, and keeps only its ending and the last mention of each name.
 
-    def __init__(self, outputs: Sequence[str]) -> None:
-        self._outputs = outputs
+    If some outputs are in `columns`, it keeps the tables too, and the others must be named.
+    """
+
+    def __init__(self, outputs: Sequence[str], columns: Sequence[Column] = ()) -> None:
+        self._outputs, self._columns, self._scanner = outputs, columns, Scanner()
         # A comma before a digit belongs to the value, so that 4,44 is refused and not read as 4.
         self._mention = re.compile(
             rf"""(?<![^\s{{,;\ufeff])["']?({"|".join(map(re.escape, outputs))})["']?"""
@@ -40,15 +45,20 @@ class Printout:
         if self._decoder is None:
             self._decoder = codecs.getincrementaldecoder(wide_encoding(data) or "utf-8")("replace")
         start = max(0, len(self._ending) - OVERLAP)
-        self._ending += self._decoder.decode(data)
+        text = self._decoder.decode(data)
+        if self._columns:
+            self._scanner.feed(text)
+        self._ending += text
         self._named.update(self._mention.findall(self._ending, start))
         if len(self._ending) > self._size:
             self._ending, self._cut = self._ending[-self._size :], True
 
     def results(self, verb: str = "printed") -> list[float]:
-        """The results by name, else in the last line, else in all of the text."""
+        """The results in their columns or by name, else in the last line, else in all the text."""
+        if self._columns:
+            return self._from_columns(verb)
         outputs = self._outputs
-        lines = self._ending.lstrip("\ufeff").strip().splitlines() or [""]
+        lines = without_colours(self._ending).lstrip("\ufeff").strip().splitlines() or [""]
         named = _numbers([self._named.get(name, "").strip("\"'") for name in outputs], len(outputs))
         plain = self._plain(lines[self._cut :], bool(named))
         if not (values := named or plain):
@@ -56,6 +66,8 @@ class Printout:
             raise RunFailed(
                 f"{verb} {lines[-1][-200:]!r} last, but must end with a line of {len(outputs)} "
                 f"number{'s' * (len(outputs) > 1)}, or give '{missing} = NUMBER' for each output"
+                + "; --column reads a table"
+                * is_row(split_row(lines[-1]))
             )
         if not all(map(math.isfinite, values)):
             raise RunFailed(f"{verb} a result that is not finite: {values}")
@@ -72,14 +84,30 @@ class Printout:
                 break
         return values
 
+    def _from_columns(self, verb: str) -> list[float]:
+        tables = self._scanner.finish()
+        found: dict[str, float] = {}
+        try:
+            for column in self._columns:
+                found |= column.read(self._scanner.pages, tables)
+        except RunFailed as failure:
+            raise RunFailed(f"{verb} {failure}") from None
+        for name in self._outputs:
+            if name not in found:
+                value = parse_plain(self._named.get(name, "").strip("\"'"))
+                if value is None or not math.isfinite(value):
+                    raise RunFailed(f"{verb} no '{name} = NUMBER', and no --column names {name}")
+                found[name] = value
+        return [found[name] for name in self._outputs]
+
     def _plain(self, lines: list[str], named: bool) -> list[float]:
         """The results in the last line or in all of them. They may also have been `named`."""
         count = len(self._outputs)
         if not lines:
             return []
-        last = split_row(lines[-1])
-        columns, before = _header(lines[:-1], len(last), self._outputs)
+        columns, before = _header(lines, self._outputs)
         if columns:
+            last = [*split_row(lines[-1]), ""]
             single = {name: last[own[0]] for name, own in columns.items() if len(own) == 1}
             return _numbers([single.get(name, "") for name in self._outputs], count)
         if values := _numbers(_words(lines[-1]), count):
@@ -109,23 +137,24 @@ class Printout:
                 warnings.warn(f"{doubt}; it is not taken for a header", stacklevel=1)
 
 
-def _header(
-    above: list[str], width: int, outputs: Sequence[str]
-) -> tuple[dict[str, list[int]], int]:
+def _header(lines: list[str], outputs: Sequence[str]) -> tuple[dict[str, list[int]], int]:
     """The outputs' columns in the table that these lines end with, and the line before that table.
 
     Rules, blank lines and further headings, such as units, may lie between a header and its rows.
     """
     columns: dict[str, list[int]] = {}
-    headings = 0
-    for i in reversed(range(len(above))):
-        if is_filler(line := above[i]):
+    width, headings = len(split_row(lines[-1])), 0
+    spare = lines[-1].endswith((",", ";"))  # That may or may not open a last, empty cell.
+    for i in reversed(range(len(lines) - 1)):
+        if is_filler(line := lines[i]):
             continue
         cells = split_row(line)
         if len(cells) == width and any(parse_plain(cell) is not None for cell in cells):
             if headings:
                 return columns, i
-        elif headings < HEADER_LINES and (names := split_heading(line, width)):
+        elif headings < HEADER_LINES and (
+            names := split_heading(line, width) or split_heading(line, width + spare)
+        ):
             # A unit may be an output's name by chance.
             columns = max(columns, find_columns(names, outputs), key=len)
             headings += 1

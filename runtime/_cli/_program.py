@@ -12,6 +12,7 @@ from pathlib import Path
 
 from .._bases import Floats
 from .._execution import RunFailed
+from ._columns import Column
 from ._deck import Deck
 from ._output import note
 from ._printout import Printout
@@ -25,7 +26,7 @@ KEPT_ERROR_BYTES = 4000
 class Program:
     """Runs `command` with each ``{input}`` replaced. Threads may call it at once.
 
-    With a `deck`, each run has a folder of its own.
+    With a `deck`, each run has a folder of its own. `columns` are the outputs in tables.
     """
 
     def __init__(
@@ -36,7 +37,9 @@ class Program:
         timeout: float | None,
         slots: Slots | None = None,
         deck: Deck | None = None,
+        columns: Sequence[Column] = (),
     ) -> None:
+        self._columns = columns
         self._inputs, self._outputs, self._deck = inputs, outputs, deck
         self._slots = slots or Slots(dict.fromkeys(inputs, Field()))
         self._timeout = math.inf if timeout is None else timeout
@@ -73,7 +76,7 @@ class Program:
         values = dict(zip(self._inputs, point.tolist(), strict=True))
         command = [self._program, *(self._slots.fill(word, values) for word in self._arguments)]
         results = self._deck.results if self._deck else None
-        printout, errors = Printout(self._outputs), bytearray()
+        printout, errors = Printout(self._outputs, self._columns), bytearray()
 
         def keep_error(data: bytes) -> None:
             errors[:] = (errors + data)[-KEPT_ERROR_BYTES:]

@@ -40,7 +40,7 @@ def regress(arguments: Namespace) -> int:
         )
     report = fitted.report
     project.keep_regression(
-        Surrogate(fitted.grid, fitted.coefficients, report=report, outputs=project.store.named)
+        Surrogate(fitted.grid, fitted.coefficients, report=report, outputs=project.store.outputs())
     )
     if arguments.json:
         errors = dict(zip(project.outputs, np.ravel(report.errors).tolist(), strict=True))

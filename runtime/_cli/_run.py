@@ -16,6 +16,7 @@ from .._bases import Floats
 from .._grids import Discrete, read_bases
 from .._studies import ModelError, restore_bases
 from .._surrogates import ConvergenceWarning
+from ._columns import read_columns
 from ._deck import Deck
 from ._program import Program
 from ._project import Project
@@ -39,7 +40,10 @@ def run(arguments: Namespace) -> int:
             slots(script=True),
             keep=arguments.keep,
         )
-    program = Program(command, project.inputs, project.outputs, arguments.timeout, slots(), deck)
+    columns = read_columns(arguments.columns, project.store.outputs(), project.outputs)
+    program = Program(
+        command, project.inputs, project.outputs, arguments.timeout, slots(), deck, columns
+    )
 
     def model(point: Floats) -> Floats:
         return np.reshape(program(point), project.shape)

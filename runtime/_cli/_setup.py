@@ -8,7 +8,9 @@ import re
 from argparse import Namespace
 from typing import Any
 
-from .._bases import Basis, basis, leja
+import numpy as np
+
+from .._bases import Basis, Floats, basis, leja
 from .._grids import choice, distribution
 from .._refinement import Options
 from .._studies import Study
@@ -19,6 +21,9 @@ from ._project import Project, check_names, output_names
 from ._status import show_status
 
 _INPUT = re.compile(r"(.+?)=\s*(?:([^=:(),]+)(?::([^=:(),]+))?|(\w+)\s*\(([^()]*)\))\s*")
+_SERIES = re.compile(r"([^=]+)=(?:([^=]+)=)?([^=:]+):([^=:]+):\s*(\d{1,9})\s*(:\s*log\s*)?")
+# Each value of a series is a column in tables, and has its own coefficients and statistics.
+MOST_VALUES = 100_000
 
 
 def init(arguments: Namespace) -> int:
@@ -29,8 +34,7 @@ def init(arguments: Namespace) -> int:
         )
     inputs = [_parse_input(text) for text in arguments.inputs]
     names = [name for name, _ in inputs]
-    outputs = arguments.outputs or output_names(names, ())
-    check_names([*names, *outputs])
+    outputs = _outputs(arguments, names)
     chosen = {key: getattr(arguments, key) for key in ("P", "points") if key in arguments}
     if arguments.continuous and not chosen:
         raise ValueError(
@@ -40,10 +44,10 @@ def init(arguments: Namespace) -> int:
         names, basis(**chosen, continuous=arguments.continuous) if chosen else None
     )
     bases |= dict(map(_parse_basis, arguments.bases))
-    named = Outputs.of(dict.fromkeys(outputs, ()))
-    Options(**_options(arguments)).tolerances(named, len(outputs))  # Refuses unknown names.
+    # Refuses tolerances for unknown names.
+    Options(**_options(arguments)).tolerances(outputs, math.prod(outputs.shape))
     Study(dict(inputs), basis=bases, store=arguments.store, **_options(arguments))
-    Project(arguments.store).store.update({"outputs": outputs, "shape": named.shape})
+    Project(arguments.store).store.declare(outputs)
     show_status(Project(arguments.store), arguments.json)
     return Exit.OK
 
@@ -63,6 +67,38 @@ def set_options(arguments: Namespace) -> int:
 
 def _options(arguments: Namespace) -> dict[str, Any]:
     return {key: getattr(arguments, key) for key in Options().describe() if key in arguments}
+
+
+def _outputs(arguments: Namespace, inputs: list[str]) -> Outputs:
+    """Those of --output, then those of --series that it does not name."""
+    series = [_parse_series(text) for text in arguments.series]
+    shapes = {name: values.shape for name, _, values in series}
+    names = arguments.outputs or ([] if series else output_names(inputs, ()))
+    check_names([*inputs, *(n for n in names if n not in shapes), *(own[0] for own in series)])
+    outputs = Outputs.of(dict.fromkeys(names, ()) | shapes)
+    check_names([*inputs, *outputs.labels()])
+    for name, axis, values in series:
+        if axis in outputs.names:
+            raise ValueError(f"the axis of {name!r} and an output are both named {axis!r}")
+        outputs = outputs.with_axis(values, axis, name)
+    return outputs
+
+
+def _parse_series(text: str) -> tuple[str, str, Floats]:
+    """The name, the axis's name and its values in v=0:0.06:61 or gain=frequency=1:1e4:41:log."""
+    match = _SERIES.fullmatch(text)
+    ends = [parse_plain(word.strip()) for word in match.group(3, 4)] if match else []
+    finite = [end for end in ends if end is not None and math.isfinite(end)]
+    if match is None or len(set(finite)) < 2 or not 2 <= int(match[5]) <= MOST_VALUES:
+        raise ValueError(
+            f"cannot read the series {text!r}; write NAME=START:STOP:COUNT, such as v=0:0.06:61 or "
+            f"v=time=0:0.06:61, with two different ends and 2 to {MOST_VALUES:,} values"
+        )
+    if match[6] and min(finite) <= 0:
+        raise ValueError(f"the series {text!r} is logarithmic, so its ends must be positive")
+    spaced = np.geomspace if match[6] else np.linspace
+    values = np.asarray(spaced(finite[0], finite[1], int(match[5])))
+    return match[1].strip(), (match[2] or "axis").strip(), values
 
 
 def _parse_basis(text: str) -> tuple[str, Basis]:

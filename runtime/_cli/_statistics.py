@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._exports import MOST_LISTED
+from .._exports import MOST_LISTED, title
 from .._surrogates import Named, Surrogate, outputs_of, select
 from ._output import Exit, note, write_json
 from ._project import Project, position
@@ -38,6 +38,7 @@ def stats(arguments: Namespace) -> int:
             "method": s.report.method,
             "skipped": {"runs": s.report.failed, "share": s.report.failed_share},
             "outputs": outputs,
+            "axes": outputs_of(s).describe_axes(),
         }
     )
     return Exit.OK
@@ -75,8 +76,8 @@ def plot(arguments: Namespace) -> int:
         plots.sobol(part, ax=ax)
     elif part.coefficients.ndim == 1:
         raise ValueError(
-            f"{part.outputs[0]!r} is one number, not a series; a series is an array that a model "
-            f"in Python returns, or {MOST_LISTED + 1} or more outputs named like v0, v1, ..."
+            f"{part.outputs[0]!r} is one number, not a series; a series comes from 'nestgrid init "
+            f"--series', an array from Python, or {MOST_LISTED + 1} or more outputs like v0, v1"
         )
     else:
         (plots.series if kind == "series" else plots.sobol_series)(part, output=slice(None), ax=ax)
@@ -121,7 +122,7 @@ def _part(project: Project, s: Surrogate, name: str) -> Surrogate:
         return s[name]
     position(name, list(dict.fromkeys([*s.outputs, *project.outputs])), "output")
     k = project.outputs.index(name)
-    return select(s, slice(k, k + 1), name, ())
+    return select(s, slice(k, k + 1), title(outputs_of(s), k) if s.axes else name, ())
 
 
 def _members(project: Project, s: Surrogate, names: list[str]) -> list[str]:

@@ -77,7 +77,7 @@ def conclude(placed: Placed, options: Options) -> dict[str, Any]:
         best = _best_round(placed, rounds)
         reason = f"{why}; the estimated error is {best.largest:.1e}"
 
-    grid, (shape, named) = best.surrogate.grid, placed.outputs
+    grid, (shape, named, _) = best.surrogate.grid, placed.outputs
     kept = Surrogate(grid, best.surrogate.coefficients.reshape(-1, *shape), outputs=named)
     progress = blank | study.progress(cut, rest=not reason)
     return progress | {

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._bases import Floats
 from .._studies import Int64s, Ledger
-from .._surrogates import Named
+from .._surrogates import Outputs
 
 # Results wait only while the model could make all of them again in less time than this.
 HELD_SECONDS = 0.05
@@ -20,9 +20,9 @@ class Commits:
         self._held: list[tuple[Int64s, Floats]] = []
         self._seconds = 0.0
 
-    def add(self, ids: Int64s, values: Floats, named: Named | None, seconds: float) -> None:
+    def add(self, ids: Int64s, values: Floats, outputs: Outputs, seconds: float) -> None:
         if self._ledger.shape is None:  # The first result sets the form that the others must have.
-            return self._ledger.record(ids, values, named)
+            return self._ledger.record(ids, values, outputs)
         self._held.append((ids, values))
         self._seconds += seconds
 

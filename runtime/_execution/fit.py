@@ -219,9 +219,7 @@ class _FixedGrid:
         bounds = np.r_[self.domain.low, self.domain.high]
         cleaned = without_residues(values.reshape(len(values), -1), bounds)
         coefficients = self._grid.to_coefficients(cleaned.reshape(values.shape))
-        self._surrogate = Surrogate(
-            self._grid, coefficients, report=self.report, outputs=outputs.named
-        )
+        self._surrogate = Surrogate(self._grid, coefficients, report=self.report, outputs=outputs)
         self.done, self.round = True, self.round.take(slice(0))
 
     def surrogate(self) -> Surrogate:

@@ -25,4 +25,5 @@ class SurrogateModel:
     def __call__(self, x: Floats) -> Results:
         named = self._positions and {name: x[..., m] for name, m in self._positions.items()}
         values = self._surrogate(named or x)
-        return Results(values, outputs_of(self._surrogate).named, ordered=True)
+        outputs = outputs_of(self._surrogate)
+        return Results(values, outputs.named, ordered=True, axes=outputs.axes)

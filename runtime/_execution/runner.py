@@ -161,7 +161,7 @@ class Runner:
 
     def _record(self, rows: Int64s, results: Results, seconds: float) -> list[Fault]:
         """Record finite results, or return their fault if they have another form than the rest."""
-        values, named, _ = results
+        values, named = results.values, results.named
         if mismatch := self._ledger.mismatch(results, "other runs"):
             fault = Fault(rows, f"returned outputs of {mismatch}")
             # A run that breaks off may lack outputs or give one number for all, but only
@@ -172,7 +172,7 @@ class Runner:
             fault.cause += ". Return the same outputs, or name another store"
             self.halt = self.halt or fault
             return []
-        self._commits.add(self._batch.ids[rows], values, named, seconds)
+        self._commits.add(self._batch.ids[rows], values, results.outputs, seconds)
         self.succeeded, self.streak = True, 0
         self._progress(len(rows))
         return []

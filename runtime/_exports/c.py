@@ -113,5 +113,7 @@ def _legend(index: Index, outputs: Outputs) -> str:
         if size := math.prod(shape):
             where = f"y[{start}]" + f" to y[{start + size - 1}]" * (size > 1)
             lines.append(f"{where}: {name}" + f", of shape {shape}" * bool(shape))
+            if axis := outputs.axes.get(name if outputs.named else "output"):
+                lines[-1] += f", with {axis}"
         start += size
     return "\n".join(f" * {comment(line)}" for line in lines)

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._bases import Floats
-from .._surrogates import Outputs, Report, Sobol, Surrogate, aggregated, outputs_of
+from .._surrogates import Outputs, Report, SeriesAxis, Sobol, Surrogate, aggregated, outputs_of
 
 MOST_LISTED = 6
 """An output of more numbers is a series or a field, and is printed as a whole."""
@@ -49,8 +49,9 @@ def summary_text(s: Surrogate) -> str:
     sizes = np.reshape(np.broadcast_arrays(s.mean(), s.std(), s.report.errors), (3, -1))
     blocks = [
         f"{heading}: {_moments(*sizes[:, columns])}\n"
+        + (_peaks(axis, *sizes[:2, columns]) if axis else "")
         + textwrap.indent(_sobol_table(indices, columns), "  ")
-        for heading, columns in _sections(outputs_of(s))
+        for heading, columns, axis in _sections(outputs_of(s))
     ]
     if np.isnan(sizes[2]).any():
         blocks.append("With no error estimate, these describe the surrogate, not the model.")
@@ -63,7 +64,7 @@ def sobol_text(indices: Sobol, outputs: Outputs | None, report: Report | None) -
         unnamed = Outputs(indices.first.shape[1:])
         sections = [(title(unnamed, k), slice(k, k + 1)) for k in range(indices.first[0].size)]
     else:
-        sections = _sections(outputs)
+        sections = [(heading, columns) for heading, columns, _ in _sections(outputs)]
     blocks = [
         (f"{heading}\n" if heading != "output" else "") + _sobol_table(indices, columns)
         for heading, columns in sections
@@ -73,27 +74,39 @@ def sobol_text(indices: Sobol, outputs: Outputs | None, report: Report | None) -
 
 def title(outputs: Outputs, column: int) -> str:
     """What tables and plots call one number of the flat row."""
-    if not outputs.named:
-        return f"output {', '.join(map(str, np.unravel_index(column, outputs.shape)))}".strip()
-    for name, shape in outputs.named.items():
+    for name, shape in outputs.parts.items():
         if column < math.prod(shape):
-            return name + (str([*map(int, np.unravel_index(column, shape))]) if shape else "")
+            index = [*map(int, np.unravel_index(column, shape))]
+            if axis := outputs.axes.get(name):
+                return f"{name}{index} at {_on_axis(axis, column)}"
+            if not outputs.named:
+                return f"{name} {', '.join(map(str, index))}".strip()
+            return name + (str(index) if shape else "")
         column -= math.prod(shape)
     raise IndexError(f"the column lies beyond {outputs}")
 
 
-def _sections(outputs: Outputs) -> list[tuple[str, slice]]:
-    """The heading and the columns of each printed table."""
-    sections, start = [], 0
-    for name, shape in (outputs.named or {"output": outputs.shape}).items():
-        stop = start + math.prod(shape)
-        if stop - start > MOST_LISTED:
-            size = " x ".join(f"{n:,}" for n in shape)
-            sections.append((f"{name} ({size} values)", slice(start, stop)))
+def _on_axis(axis: SeriesAxis, k: int) -> str:
+    return f"{axis.name} = {axis.values[k]:.6g}"
+
+
+def _sections(outputs: Outputs) -> list[tuple[str, slice, SeriesAxis | None]]:
+    """The heading and the columns of each printed table, and their axis if they have one."""
+    sections: list[tuple[str, slice, SeriesAxis | None]] = []
+    for name, columns in outputs.slices().items():
+        if columns.stop - columns.start > MOST_LISTED:
+            size, axis = " x ".join(f"{n:,}" for n in outputs.parts[name]), outputs.axes.get(name)
+            sections.append((f"{name} ({size} values{f', {axis}' if axis else ''})", columns, axis))
         else:
-            sections += [(title(outputs, k), slice(k, k + 1)) for k in range(start, stop)]
-        start = stop
+            each = range(columns.start, columns.stop)
+            sections += [(title(outputs, k), slice(k, k + 1), None) for k in each]
     return sections
+
+
+def _peaks(axis: SeriesAxis, mean: Floats, std: Floats) -> str:
+    """A line on where a series is greatest, and where it varies most."""
+    high, wide = (_on_axis(axis, int(values.argmax())) for values in (mean, std))
+    return f"  The mean is greatest at {high}, and the standard deviation at {wide}.\n"
 
 
 def _sobol_table(indices: Sobol, columns: slice) -> str:

@@ -160,7 +160,7 @@ class Engine:
 
     def _function(self, grid: Grid, coefficients: Floats) -> Surrogate:
         data = coefficients.reshape(grid.size, *self._outputs.shape)
-        return Surrogate(grid, data, report=self.report, outputs=self._outputs.named)
+        return Surrogate(grid, data, report=self.report, outputs=self._outputs)
 
 
 def _threshold_basis(domain: Domain) -> Basis:

@@ -80,7 +80,7 @@ def regress(x: Any, y: Any, domain: DomainLike, seed: int = 0) -> Surrogate:
         advice=advice(values, outputs),
     )
     coefficients = coefficients.reshape(-1, *outputs.shape)
-    return Surrogate(grid, coefficients, report=report, outputs=outputs.named)
+    return Surrogate(grid, coefficients, report=report, outputs=outputs)
 
 
 def least_squares(

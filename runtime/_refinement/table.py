@@ -35,7 +35,7 @@ def read_table(x: Any, y: Any, domain: Domain) -> Table:
     """
     points = _read_points(x, domain)
     try:
-        values, named, _ = read_results(y, len(points))
+        values, named, *_ = read_results(y, len(points))
     except ValueError as error:
         raise ValueError(f"y is {error}") from None
     if values.shape[:1] != points.shape[:1] or (len(values) and not values.size):

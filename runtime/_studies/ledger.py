@@ -57,8 +57,8 @@ class Ledger(ABC):
         """Set those options."""
 
     def outputs(self) -> Outputs:
-        """The shape and the names of one result."""
-        return Outputs.of(self.named, self.shape) if self.named else Outputs(self.shape or ())
+        """The shape, the names and the axes of one result. Until they are known, one number."""
+        return self._known_outputs() or Outputs(())
 
     def arrange(self, results: Results) -> Results:
         """Results with their parts in the order of the earlier ones.
@@ -75,14 +75,19 @@ class Ledger(ABC):
         return f"{own}, but {others} have {self.outputs()}"
 
     @property
-    @abstractmethod
     def shape(self) -> tuple[int, ...] | None:
         """The shape of one result, once it is known."""
+        known = self._known_outputs()
+        return known.shape if known else None
 
     @property
-    @abstractmethod
     def named(self) -> Named | None:
         """The name and shape of each part of a result, if they have names."""
+        return self.outputs().named
+
+    @abstractmethod
+    def _known_outputs(self) -> Outputs | None:
+        """The outputs, if they have been declared or a result has shown them."""
 
     @abstractmethod
     def enter(self, points: Floats, orders: Int64s, places: Floats, start: int) -> Int64s:
@@ -109,8 +114,11 @@ class Ledger(ABC):
         """Mark unfinished runs PENDING."""
 
     @abstractmethod
-    def record(self, ids: Int64s, values: Floats, named: Named | None = None) -> None:
-        """Keep finite results of the right shape. A run that is DONE keeps its first result."""
+    def record(self, ids: Int64s, values: Floats, outputs: Outputs | None = None) -> None:
+        """Keep finite results of the right shape. A run that is DONE keeps its first result.
+
+        `outputs` describes them, and counts only if they are the study's first.
+        """
 
     @abstractmethod
     def fail(self, ids: Int64s, cause: str, state: int = FAILED) -> None:
@@ -125,17 +133,12 @@ class MemoryLedger(Ledger):
         # UNKNOWN stands at both ends, where ids out of range are clipped to.
         self._states = np.full(2, UNKNOWN, np.int8)
         self._values: Floats | None = None
-        self._named: Named | None = None
+        self._outputs: Outputs | None = None
         self._rounds: dict[int, tuple[Floats, Int64s]] = {}
         self._causes: dict[int, tuple[str, int]] = {}
 
-    @property
-    def shape(self) -> tuple[int, ...] | None:
-        return None if self._values is None else self._values.shape[1:]
-
-    @property
-    def named(self) -> Named | None:
-        return self._named
+    def _known_outputs(self) -> Outputs | None:
+        return self._outputs
 
     def batch(self, ids: Int64s) -> Batch:
         points, orders = map(np.concatenate, zip(*self._rounds.values(), strict=True))
@@ -160,14 +163,14 @@ class MemoryLedger(Ledger):
     def hand_out(self, ids: Int64s) -> None:
         self._states[ids] = PENDING
 
-    def record(self, ids: Int64s, values: Floats, named: Named | None = None) -> None:
+    def record(self, ids: Int64s, values: Floats, outputs: Outputs | None = None) -> None:
         with self.lock:
             if self._values is None or len(self._values) < len(self._states):
                 grown = np.empty((len(self._states) * 3 // 2, *values.shape[1:]))
                 if self._values is not None:
                     grown[: len(self._values)] = self._values
                 self._values = grown
-            self._named = self._named or named
+            self._outputs = self._outputs or outputs or Outputs(values.shape[1:])
             fresh = self._states[ids] != DONE
             if not fresh.all():
                 ids, values = ids[fresh], values[fresh]

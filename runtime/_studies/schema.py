@@ -2,7 +2,7 @@
 
 from .ledger import NEW
 
-VERSION = 2
+VERSION = 3
 APPLICATION_ID = int.from_bytes(b"NGRD")
 
 META = "CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL)"

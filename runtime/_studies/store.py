@@ -7,7 +7,7 @@ import math
 import os
 import sqlite3
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,12 +16,12 @@ from numpy.typing import NDArray
 
 from .._bases import Floats
 from .._grids import Domain, law_text
-from .._surrogates import Named
+from .._surrogates import Outputs
 from .batch import Batch, Int64s
 from .encoding import blobs, decode, encode, to_json
 from .ledger import DONE, FAILED, PENDING, UNKNOWN, Ledger
 from .read_only import PrivateCopy, is_read_only
-from .schema import APPLICATION_ID, SCHEMA, VERSION
+from .schema import APPLICATION_ID, SCHEMA, STAMP, VERSION
 from .transactions import Database
 
 StorePath = str | os.PathLike[str]
@@ -36,8 +36,8 @@ class Store(Ledger):
         # Resolved now, because a model may change the working directory.
         self.path = Path(path).expanduser().resolve()
         self._database: Database | PrivateCopy = Database(self.path, self.lock)
-        self._shape: tuple[int, ...] | None = None
-        self._named: Named | None = None
+        self._outputs: Outputs | None = None
+        self._outdated = False
         self.follows = True
         """Whether the study has the store's basis. With another, it shares only the runs."""
         if self.path.is_dir():
@@ -53,8 +53,10 @@ class Store(Ledger):
                     for statement in SCHEMA:
                         connection.execute(statement)
                     self.update(meta)
-        if self._version() < VERSION:
+        if (version := self._version()) == 1:
             self._derive(self._migrate)
+        # Version 3 only adds entries, so an earlier store can keep its number until it is written.
+        self._outdated = version < VERSION
 
     def _is_blank(self) -> bool:
         with self.transaction(write=False) as connection:
@@ -79,7 +81,7 @@ class Store(Ledger):
         return int(version)
 
     def _migrate(self, connection: sqlite3.Connection) -> None:
-        if self._version() < VERSION:  # Another process may have been quicker.
+        if self._version() == 1:  # Another process may have been quicker.
             from .._compat import migrate
 
             try:
@@ -105,10 +107,12 @@ class Store(Ledger):
     def _damaged(self, detail: str) -> ValueError:
         return ValueError(f"the store {self.path} is damaged: {detail}; restore it from a copy")
 
-    def transaction(  # type: ignore[override]
-        self, *, write: bool = True
-    ) -> AbstractContextManager[sqlite3.Connection]:
-        return self._database.transaction(write=write)
+    @contextmanager
+    def transaction(self, *, write: bool = True) -> Iterator[sqlite3.Connection]:
+        with self._database.transaction(write=write) as connection:
+            if write and self._outdated:
+                connection.execute(STAMP)
+            yield connection
 
     def session(self) -> AbstractContextManager[None]:  # type: ignore[override]
         return self._database.session()
@@ -169,18 +173,22 @@ class Store(Ledger):
         self.update({"serial": serial})
         return serial
 
-    @property
-    def shape(self) -> tuple[int, ...] | None:
-        if self._shape is None and (shape := self.get("shape")) is not None:
-            names = self.get("outputs") or []
-            shapes = map(tuple, self.get("shapes") or [()] * len(names))
-            self._named = dict(zip(names, shapes, strict=True)) or None
-            self._shape = tuple(shape)  # Last, since other threads then trust the names.
-        return self._shape
+    def _known_outputs(self) -> Outputs | None:
+        if self._outputs is None and (shape := self.get("shape")) is not None:
+            names, shapes, axes = map(self.get, ("outputs", "shapes", "axes"))
+            try:
+                named = names and dict(zip(names, shapes or [()] * len(names), strict=True))
+                self._outputs = Outputs.of(named, tuple(shape)).with_axes(axes)
+            except (ValueError, LookupError, TypeError, AttributeError) as error:
+                raise self._damaged(f"its outputs cannot be read ({error})") from None
+        return self._outputs
 
-    @property
-    def named(self) -> Named | None:
-        return None if self.shape is None else self._named
+    def declare(self, outputs: Outputs) -> None:
+        """Set the form that every result must have."""
+        entries = {"shape": outputs.shape, "axes": outputs.describe_axes()}
+        if named := outputs.named:
+            entries |= {"outputs": list(named), "shapes": list(named.values())}
+        self.update(entries)
 
     def enter(self, points: Floats, orders: Int64s, places: Floats, start: int) -> Int64s:
         keys = list(zip(blobs(places + 0.0, "<f8"), blobs(orders, "u1"), strict=True))
@@ -262,11 +270,10 @@ class Store(Ledger):
     def hand_out(self, ids: Int64s) -> None:
         self._change(f"state = {PENDING}", zip(ids.tolist()))
 
-    def record(self, ids: Int64s, values: Floats, named: Named | None = None) -> None:
+    def record(self, ids: Int64s, values: Floats, outputs: Outputs | None = None) -> None:
         with self.transaction():
-            if self._shape is None and self.shape is None:
-                names = {"outputs": list(named), "shapes": list(named.values())} if named else {}
-                self.update({"shape": values.shape[1:], **names})
+            if self.shape is None:
+                self.declare(outputs or Outputs(values.shape[1:]))
             rows = zip(blobs(values, "<f8"), ids.tolist(), strict=True)
             self._change(f"state = {DONE}, value = ?", rows)
 

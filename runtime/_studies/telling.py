@@ -33,7 +33,7 @@ def tell(ledger: Ledger, ids: ArrayLike, values: Any) -> None:
             if mismatch := ledger.mismatch(results, "the study's"):
                 raise ValueError(f"each result has {mismatch}. Nothing was recorded")
             _check_agreement(ledger, runs[finite], results.values[finite])
-            ledger.record(runs[finite], results.values[finite], results.named)
+            ledger.record(runs[finite], results.values[finite], results.outputs)
         for cause, failed in failures.items():
             ledger.fail(np.unique(runs[failed]), cause)
 

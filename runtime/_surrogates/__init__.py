@@ -3,6 +3,7 @@
 from .outputs import Named, Outputs
 from .report import ConvergenceWarning, Report, basis_names, report_from
 from .sampling import Estimate
+from .series import SeriesAxis
 from .sobol import Sobol, aggregated
 from .statistics import Spread, exact_mean
 from .surrogate import (
@@ -21,6 +22,7 @@ __all__ = [
     "Named",
     "Outputs",
     "Report",
+    "SeriesAxis",
     "Sobol",
     "Spread",
     "Surrogate",

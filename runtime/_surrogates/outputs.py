@@ -1,4 +1,4 @@
-"""The shape of a model's result, and the names of its parts."""
+"""The shape of a model's result, the names of its parts, and the axes of its series."""
 
 from __future__ import annotations
 
@@ -10,20 +10,27 @@ import numpy as np
 
 from .._arguments import by_name, columns_of, real, whole
 from .._bases import Floats
+from .series import SeriesAxis
 
 Shape = tuple[int, ...]
 Named = dict[str, Shape]
 
 
 class Outputs(NamedTuple):
-    """Named outputs lie side by side in one flat row, each in C order."""
+    """Named outputs lie side by side in one flat row, each in C order.
+
+    `axes` has the axis of each series that has one, by the name that it has in `parts`.
+    """
 
     shape: Shape
     named: Named | None = None
+    axes: Mapping[str, SeriesAxis] = {}
 
     @staticmethod
-    def of(named: Mapping[str, Sequence[int]], shape: Shape | None = None) -> Outputs:
+    def of(named: Mapping[str, Sequence[int]] | None, shape: Shape | None = None) -> Outputs:
         """The outputs with these names and shapes. A single name keeps its own shape."""
+        if not named:
+            return Outputs(shape or ())
         parts = {
             str(name): tuple(whole(f"the shape of {name!r}", n, 0, 2**62) for n in part)
             for name, part in named.items()
@@ -39,10 +46,46 @@ class Outputs(NamedTuple):
     def names(self) -> tuple[str, ...]:
         return tuple(self.named or ())
 
+    @property
+    def parts(self) -> Named:
+        """The shape of each output. A result without names is one, called "output"."""
+        return self.named or {"output": self.shape}
+
+    def with_axis(self, values: Any, name: str = "axis", output: str | None = None) -> Outputs:
+        """These outputs with an axis for one series, or by default for all that are as long."""
+        axis = SeriesAxis(name, values)
+        fitting = [own for own, shape in self.parts.items() if shape == axis.values.shape]
+        if not (chosen := [own for own in fitting if output in (None, own)]):
+            which = "no output is a" if output is None else f"{output!r} is no"
+            raise ValueError(
+                f"{which} series of the axis's {len(axis.values)} values; the outputs have {self}"
+            )
+        return self._replace(axes={**self.axes, **dict.fromkeys(chosen, axis)})
+
+    def with_axes(self, described: Mapping[str, Any] | None) -> Outputs:
+        """Undo `describe_axes`."""
+        outputs = self
+        for output, axis in (described or {}).items():
+            outputs = outputs.with_axis(axis["values"], axis["name"], output)
+        return outputs
+
+    def describe_axes(self) -> dict[str, Any]:
+        """The axes as plain data."""
+        return {output: axis.describe() for output, axis in self.axes.items()}
+
+    def part(self, columns: slice, name: str, shape: Shape) -> Outputs:
+        """Some columns of the flat row as one output. Those of one series keep its axis."""
+        part, wanted = Outputs(shape, {name: shape}), range(math.prod(self.shape))[columns]
+        for output, axis in self.axes.items() if len(wanted) > 1 else ():
+            within = np.subtract(wanted, self.slices()[output].start)
+            if within.min() >= 0 and within.max() < len(axis.values):
+                return part.with_axis(axis.values[within], axis.name)
+        return part
+
     def slices(self) -> dict[str, slice]:
-        """Where each named output lies in the flat row."""
+        """Where each output lies in the flat row."""
         slices, start = {}, 0
-        for name, shape in (self.named or {}).items():
+        for name, shape in self.parts.items():
             slices[name] = slice(start, start := start + math.prod(shape))
         return slices
 
@@ -79,7 +122,7 @@ class Outputs(NamedTuple):
         """A name for each number of the flat row, such as force and curve[3]."""
         return [
             name + (str(list(index)) if index else "")
-            for name, shape in (self.named or {"output": self.shape}).items()
+            for name, shape in self.parts.items()
             for index in np.ndindex(shape)
         ]
 

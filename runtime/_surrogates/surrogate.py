@@ -31,6 +31,7 @@ from . import files, statistics
 from .outputs import Outputs
 from .report import Report, report_from
 from .sampling import Estimate, Sample
+from .series import SeriesAxis
 from .sobol import Sobol
 from .statistics import Spread
 
@@ -59,7 +60,7 @@ class Surrogate:
         coefficients: ArrayLike,
         *,
         report: Report | None = None,
-        outputs: Mapping[str, Sequence[int]] | None = None,
+        outputs: Mapping[str, Sequence[int]] | Outputs | None = None,
     ) -> None:
         if not isinstance(grid, Grid):
             raise TypeError(f"grid must be a nestgrid.Grid, not {grid!r}")
@@ -68,7 +69,10 @@ class Surrogate:
         self._coefficients = frozen(checked(grid, "coefficients", coefficients))
         self._anchored = self._coefficients if self._start < 0 else anchored(grid, coefficients)
         shape = self._coefficients.shape[1:]
-        self._outputs = Outputs.of(outputs, shape) if outputs else Outputs(shape)
+        named, axes = (
+            (outputs.named, outputs.axes) if isinstance(outputs, Outputs) else (outputs, {})
+        )
+        self._outputs = Outputs.of(named, shape)._replace(axes=axes)
         self._evaluation = Evaluation(*trim(self._index, self._anchored))
 
     @property
@@ -90,6 +94,31 @@ class Surrogate:
     def outputs(self) -> tuple[str, ...]:
         """The names of the outputs, if they have any. `self[name]` is the surrogate of one."""
         return self._outputs.names
+
+    @property
+    def axes(self) -> dict[str, SeriesAxis]:
+        """The axis of each series that has one, with its `name` and `values`.
+
+        The keys are the outputs' names, or "output" if they have none.
+        """
+        return dict(self._outputs.axes)
+
+    def with_axis(
+        self, values: ArrayLike, name: str = "axis", *, output: str | None = None
+    ) -> Surrogate:
+        """This surrogate, with the time or place of each value of a series.
+
+        Printed statistics, pictures and files then show it. By default, every series of that
+        length gets the axis.
+
+        Examples
+        --------
+        >>> s = Surrogate(Grid.sparse(1, -1), [[3, 2, 1]], outputs={"v": (3,)})
+        >>> print(s.with_axis([0, 0.1, 0.5], "time").axes["v"])
+        time from 0 to 0.5
+        """
+        outputs = self._outputs.with_axis(values, name, output)
+        return Surrogate(self._grid, self._coefficients, report=self._report, outputs=outputs)
 
     def __getitem__(self, name: str) -> Surrogate:
         if not self._outputs.named or name not in self._outputs.named:
@@ -133,7 +162,7 @@ class Surrogate:
             lost = Surrogate(grid, np.where(small, self._coefficients, 0.0))
             report = _with_errors(report, report.errors + np.hypot(lost.mean(), lost.std()))
         kept = np.where(small, 0.0, self._coefficients)
-        return Surrogate(grid, kept, report=report, outputs=self._outputs.named)
+        return Surrogate(grid, kept, report=report, outputs=self._outputs)
 
     def integral(self) -> Floats:
         """The integral over the ranges, and against the density of each distribution."""
@@ -219,14 +248,14 @@ class Surrogate:
         return restore_surrogate, (_state(self),)
 
     def __repr__(self) -> str:
-        shape, named = self._outputs
+        shape, named = self._outputs.shape, self._outputs.named
         parts = [f"{name} {own}" if own else name for name, own in (named or {}).items()]
         what = ", ".join(parts[:10] + ["..."] * (len(parts) > 10)) or shape
         return f"<Surrogate{f' with outputs {what}' if what else ''} on {repr(self._grid)[1:]}"
 
 
 def outputs_of(s: Surrogate) -> Outputs:
-    """The shape and the names of a surrogate's outputs."""
+    """The shape, the names and the axes of a surrogate's outputs."""
     return s._outputs
 
 
@@ -238,7 +267,8 @@ def select(s: Surrogate, columns: slice, name: str, shape: tuple[int, ...]) -> S
         if report.error_estimate != s.report.error_estimate:
             report = dataclasses.replace(report, target=math.nan)
     data = s.coefficients.reshape(s.grid.size, -1)[:, columns]
-    return Surrogate(s.grid, data.reshape(-1, *shape), report=report, outputs={name: shape})
+    outputs = s._outputs.part(columns, name, shape)
+    return Surrogate(s.grid, data.reshape(-1, *shape), report=report, outputs=outputs)
 
 
 def _with_errors(report: Report, errors: Floats) -> Report:
@@ -250,15 +280,15 @@ def _with_errors(report: Report, errors: Floats) -> Report:
 def _state(s: Surrogate) -> dict[str, Any]:
     report = None if s.report is _GIVEN else dataclasses.asdict(s.report)
     own = {"coefficients": s.coefficients, "report": report, "outputs": s._outputs.named}
-    return grid_state(s.grid) | own
+    return grid_state(s.grid) | own | {"axes": s._outputs.describe_axes()}
 
 
 def restore_surrogate(state: Mapping[str, Any]) -> Surrogate:
     """Rebuild a stored surrogate. Pickles name this function, so it stays where it is."""
     report = None if state["report"] is None else report_from(state["report"])
-    return Surrogate(
-        restore_grid(state), state["coefficients"], report=report, outputs=state.get("outputs")
-    )
+    grid, shape, named = restore_grid(state), state["coefficients"].shape[1:], state.get("outputs")
+    outputs = Outputs.of(named, shape).with_axes(state.get("axes"))
+    return Surrogate(grid, state["coefficients"], report=report, outputs=outputs)
 
 
 def to_bytes(s: Surrogate) -> bytes:

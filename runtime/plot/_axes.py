@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._bases import Floats
 from .._grids import Domain, Random
+from .._surrogates import Surrogate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,8 +47,22 @@ def logarithmic(domain: Domain, m: int) -> bool:
     source = domain.inputs[m]
     if not isinstance(source, Random) or source.low <= 0:
         return False
-    octiles = np.log(source.from_unit(np.linspace(0, 1, 9)))
-    return bool(np.ptp(np.diff(octiles)) < 1e-7 * np.ptp(octiles))
+    return geometric(source.from_unit(np.linspace(0, 1, 9)))
+
+
+def geometric(values: Floats) -> bool:
+    """Whether three or more positive values follow each other in equal ratios."""
+    if len(values) < 3 or values.min() <= 0:
+        return False
+    logarithms = np.log(values)
+    return bool(np.ptp(np.diff(logarithms)) < 1e-7 * np.ptp(logarithms))
+
+
+def abscissa(part: Surrogate) -> tuple[str, Floats]:
+    """The name and the values of one output's axis, or else the positions of its numbers."""
+    for axis in part.axes.values():
+        return axis.name, axis.values
+    return "position", np.arange(float(part.coefficients[0].size))
 
 
 def label_inputs(ax: Axes, domain: Domain, along: list[int]) -> None:

@@ -60,7 +60,7 @@ def single(s: Surrogate, output: Output) -> Surrogate:
     part = chosen(s, output)
     outputs = outputs_of(part)
     if output is not None and math.prod(outputs.shape) > 1:
-        example = repr(title(outputs, 0)) if isinstance(output, str) else 0
+        example = repr(outputs.labels()[0]) if isinstance(output, str) else 0
         raise ValueError(
             f"this picture shows one number, but {output!r} has shape {outputs.shape}; "
             f"choose one, as in output={example}"

@@ -13,7 +13,16 @@ from .._bases import Floats
 from .._exports import title
 from .._grids import Discrete, Domain, from_unit, in_order, input_index
 from .._surrogates import Surrogate, outputs_of
-from ._axes import AS_TEXT, MOST_IN_LEGEND, axes, central, label_inputs, legend, logarithmic
+from ._axes import (
+    AS_TEXT,
+    MOST_IN_LEGEND,
+    abscissa,
+    axes,
+    central,
+    label_inputs,
+    legend,
+    logarithmic,
+)
 from ._choices import Inputs, Output, chosen, positions, single, surrogate
 
 if TYPE_CHECKING:
@@ -77,10 +86,12 @@ def _curves(s: Surrogate, m: int, point: Floats, ax: Axes | None) -> Axes:
     if len(lines) > MOST_IN_LEGEND:
         from matplotlib.cm import ScalarMappable
 
-        colours = ScalarMappable()
-        for line, colour in zip(lines, colours.to_rgba(np.arange(len(lines))), strict=True):
+        colours, (label, places) = ScalarMappable(), abscissa(s)
+        for line, colour in zip(lines, colours.to_rgba(places), strict=True):
             line.set_color(colour)
-        ax.figure.colorbar(colours, ax=ax).set_label(f"position in {name}", **AS_TEXT)
+        ax.figure.colorbar(colours, ax=ax).set_label(
+            label if s.axes else f"{label} in {name}", **AS_TEXT
+        )
     elif len(lines) > 1:
         legend(ax, lines)
     if discrete and len(ticks) <= _MOST_TICKS:

@@ -13,7 +13,7 @@ from .._bases import Floats
 from .._exports import decimals, failed_runs
 from .._grids import Int32s
 from .._surrogates import Surrogate, outputs_of
-from ._axes import AS_TEXT, MOST_IN_LEGEND, axes, legend
+from ._axes import AS_TEXT, MOST_IN_LEGEND, abscissa, axes, geometric, legend
 from ._choices import Output, chosen, single, surrogate
 
 if TYPE_CHECKING:
@@ -134,7 +134,7 @@ def series(
     ----------
     s : Surrogate
     t : array, optional
-        The time or place of each value. By default, its position.
+        The time or place of each value. By default, the series' own axis or its position.
     output : name or slice, optional
         By default, the first output with one axis.
     band : float
@@ -152,7 +152,7 @@ def series(
     (line,) = ax.plot(places, part.mean(), label="mean")
     label = f"{100 * tail:g}% to {100 - 100 * tail:g}%"
     ax.fill_between(places, low, high, color=line.get_color(), alpha=0.25, lw=0, label=label)
-    ax.set_xlabel("position" if t is None else "t")
+    _label_series(ax, part, t)
     ax.set_ylabel(part.outputs[0], **AS_TEXT)
     ax.legend()
     return _with_failures(ax, s)
@@ -189,7 +189,7 @@ def sobol_series(
         low, high = np.clip([values[m] - error[m], values[m] + error[m]], 0, 1)
         ax.fill_between(places, low, high, color=lines[-1].get_color(), alpha=0.2, lw=0)
     ax.set_ylim(-0.02, 1.02)
-    ax.set_xlabel("position" if t is None else "t")
+    _label_series(ax, part, t)
     which = "total" if kind == "total" else "first-order"
     ax.set_ylabel(f"{which} Sobol index of {part.outputs[0]}", **AS_TEXT)
     title = f"{len(lines)} of {len(order):,} inputs" if len(lines) < len(order) else None
@@ -212,9 +212,16 @@ def _with_failures(ax: Axes, s: Surrogate) -> Axes:
     return ax
 
 
+def _label_series(ax: Axes, part: Surrogate, t: ArrayLike | None) -> None:
+    name, places = abscissa(part)
+    ax.set_xlabel(name if t is None else "t", **AS_TEXT)
+    if t is None and geometric(places):
+        ax.set_xscale("log")
+
+
 def _series(s: Surrogate, t: ArrayLike | None, output: Output) -> tuple[Surrogate, Floats]:
     """The surrogate of a series, and the abscissa of each value."""
-    shape, named = outputs_of(surrogate(s))
+    shape, named, _ = outputs_of(surrogate(s))
     if output is None and named:
         output = next((name for name, own in named.items() if len(own) == 1), None)
     part = chosen(s, slice(None) if output is None and not named and len(shape) == 1 else output)
@@ -224,7 +231,7 @@ def _series(s: Surrogate, t: ArrayLike | None, output: Output) -> tuple[Surrogat
             "choose one with output=, by name or as a slice of the flattened outputs"
         )
     count = part.coefficients.shape[1]
-    places = np.arange(float(count)) if t is None else real("t", t)
+    places = abscissa(part)[1] if t is None else real("t", t)
     if places.shape != (count,) or not np.isfinite(places).all():
         raise ValueError(f"t must be {count} finite numbers, one for each value of the series")
     return part, places

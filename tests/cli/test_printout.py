@@ -42,6 +42,8 @@ def run(*command):
         "drag lift\n7 8\nlift drag\n1.5 -0.002",
         "drag lift\n7 8\nlift = 1.5, drag = -0.002",
         "| drag | lift |\n|---|---|\n| -0.002 | 1.5 |",
+        "\x1b[1mdrag lift\x1b[0m\n-0.002 1.5",
+        "drag,lift\n-0.002,1.5,",
         "drag;lift\n-0,002;1,5",
     ],
 )
@@ -57,7 +59,7 @@ def test_forms_of_output(text, encoding):
         *("lift = 1,5\ndrag = 2", "lift = 1k\ndrag = 2\n3 4", "lift = nan\n3 4", "step,drag\n1,2"),
         *("drag_N lift_N\n1 2", "Drag force  Lift force\n1 2", "drag drag lift\n1 2 3"),
         *("drag lift\n1 2\nthe step is halved\n3 4", "drag lift\n1 2\nmin max\n3 4"),
-        "drag lift\n1,234 2,345",
+        *("drag lift\n1,234 2,345", "time,lift,drag\n1,2,"),
     ],
 )
 def test_unclear_output_is_a_failure(text):

@@ -168,3 +168,37 @@ def test_a_bad_table_leaves_the_last_regression(cli, rows, more, message):
     table("bad.csv", rows, more)
     assert message in cli("regress bad.csv", code=1).err
     check_moments(cli)
+
+
+def test_a_series_keeps_its_axis_from_init_to_every_result(cli):
+    cli("init --input a=0:2 --output p --series v=time=0:0.06:7 g=1:100:3:log --rtol v=1e-6")
+    cli("run --column v=2 g=3 -- printf", "p = 7\n0 0 {a}\n0.06 {a} {a}\n100 9 {a}\n")
+    numbers = cli("stats --json").json
+    assert [numbers["outputs"][f"v[{k}]"]["mean"] for k in range(7)] == pytest.approx(
+        np.arange(7) / 6
+    )
+    assert numbers["axes"]["g"] == {"name": "axis", "values": pytest.approx([1, 10, 100])}
+    assert cli("stats --output v[3]").out.startswith("v[3] at time = 0.03: mean 0.5,")
+    assert "<!-- time -->" in labels(cli, "series")
+    cli("export runs.csv")
+    assert cli("tell runs.csv --json").json["recorded"] == 0
+    for command in "status", "regress runs.csv":
+        cli(command)
+        cli("export s.npz")
+        assert ng.load("s.npz").axes["v"].values == pytest.approx(np.linspace(0, 0.06, 7))
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        *((f"v={axis}", "NAME=START:STOP:COUNT") for axis in ["0:1", "1:1:5", "0:x:5", "0:1:1"]),
+        ("v=0:1:999999999", "2 to 100,000 values"),
+        ("v=0:1:5:log", "must be positive"),
+        ("v=0:1:5 v=0:2:5", "used twice"),
+        ("a=0:1:5", "used twice"),
+        ("v=f=0:1:5", "both named 'f'"),
+    ],
+)
+def test_a_wrong_series_leaves_no_store(cli, words, message):
+    assert message in cli(f"{INIT} --series {words}", code=1).err
+    assert not Path("study.sqlite").exists()

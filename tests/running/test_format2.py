@@ -46,6 +46,17 @@ def test_a_store_opens_to_what_its_release_concluded(path, name):
     assert path.read_bytes() == (HERE / f"{name}.sqlite").read_bytes()
 
 
+def test_a_store_becomes_version_3_when_it_is_written(path):
+    shutil.copy(HERE / "unfinished.sqlite", path)
+    study = ng.Study.open(path)
+    for version in 2, 3:
+        with closing(sqlite3.connect(path)) as connection:
+            assert connection.execute("PRAGMA user_version").fetchone() == (version,)
+        pending = study.pending()
+        if len(pending):
+            study.tell(pending.ids, model(pending.points))
+
+
 @pytest.mark.parametrize("forget", [False, True])
 @pytest.mark.parametrize(
     ("name", "changes"),

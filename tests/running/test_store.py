@@ -106,7 +106,7 @@ def test_other_files_are_left_alone(path, tmp_path):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        ("PRAGMA user_version = 3", "format version 3"),
+        ("PRAGMA user_version = 4", "format version 4"),
         ("DELETE FROM progress WHERE key = 'node'", "damaged"),
         ("UPDATE runs SET value = x'00' WHERE id = 3", "value of run 3"),
         ("UPDATE runs SET value = x'000000000000f87f' WHERE id = 3", "not finite"),
