@@ -13,9 +13,9 @@ import numpy as np
 from .._studies import ModelError, select
 from ._output import Exit, note, write_csv, write_json
 from ._project import ID, ORDER, Project
-from ._recording import record_table
 from ._status import STATES, gather
 from ._table import read_table
+from ._tell import record_table
 
 
 def ask(arguments: Namespace) -> int:

@@ -7,6 +7,7 @@ from .notices import notify
 from .rounds import Rounds, select
 from .store import Store, StorePath, describe_input, open_store
 from .study import SKIP_HINT, ModelError, Study, failure_error, open_rounds, study_of, where
+from .telling import record_news, sort_rows, unknown_rows
 
 __all__ = [
     "DONE",
@@ -31,9 +32,12 @@ __all__ = [
     "notify",
     "open_rounds",
     "open_store",
+    "record_news",
     "restore_bases",
     "select",
+    "sort_rows",
     "split_finite",
     "study_of",
+    "unknown_rows",
     "where",
 ]

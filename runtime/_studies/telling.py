@@ -2,16 +2,80 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._bases import Floats
-from .._results import read_results
+from .._results import Results, read_results
 from .batch import Int64s, split_finite
 from .ledger import DONE, NEW, UNKNOWN, Ledger
+
+
+class Conflict(NamedTuple):
+    """A number that differs from an `earlier` one, in the row `other` or else in the ledger."""
+
+    row: int
+    column: int
+    earlier: float
+    other: int | None
+
+
+class News(NamedTuple):
+    """The rows of a table of results, by what they tell. Of rows with one id, the first counts.
+
+    `new` ones finish their runs, and `failed` ones are failures of runs that have no result. The
+    `conflicts` are at most one for each row. The remaining rows repeat what is known.
+    """
+
+    new: Int64s
+    failed: Int64s
+    conflicts: list[Conflict]
+
+
+def unknown_rows(ledger: Ledger, ids: Int64s) -> Int64s:
+    """The rows whose ids were never handed out."""
+    return np.flatnonzero(np.isin(ledger.states(ids), (UNKNOWN, NEW)))
+
+
+def sort_rows(ledger: Ledger, ids: Int64s, values: Floats, slack: float = 0.0) -> News:
+    """What these results would change. Numbers within the share `slack` of each other agree.
+
+    The answer holds only within a transaction.
+    """
+    finite, done = split_finite(values)[0], ledger.states(ids) == DONE
+    failed = np.flatnonzero(~done & ~np.isin(ids, ids[finite]))
+    failed = failed[np.unique(ids[failed], return_index=True)[1]]
+    rows = np.flatnonzero(finite)
+    if not len(rows):
+        return News(rows, failed, [])
+    _, first, inverse = np.unique(ids[rows], return_index=True, return_inverse=True)
+    leaders, told = rows[first[inverse]], values.reshape(len(values), -1)
+    # A later row is compared with the first of its id, and that with the ledger.
+    earlier, stored = told[leaders], done[rows] & (leaders == rows)
+    if stored.any():
+        earlier[stored] = ledger.values(ids[rows[stored]]).reshape(stored.sum(), -1)
+    differs = ~np.isclose(told[rows], earlier, rtol=slack, atol=0)
+    conflicts = []
+    for i in np.flatnonzero(differs.any(axis=1)):
+        column, other = int(differs[i].argmax()), None if stored[i] else int(leaders[i])
+        conflicts.append(Conflict(int(rows[i]), column, float(earlier[i, column]), other))
+    return News(rows[~done[rows] & (leaders == rows)], failed, conflicts)
+
+
+def record_news(
+    ledger: Ledger, ids: Int64s, results: Results, news: News, cause: Callable[[int], str]
+) -> None:
+    """Record the new results, and each failed row with its `cause`."""
+    if len(news.new):
+        ledger.record(ids[news.new], results.values[news.new], results.outputs)
+    by_cause: dict[str, list[int]] = {}
+    for row in news.failed.tolist():
+        by_cause.setdefault(cause(row), []).append(row)
+    for text, rows in by_cause.items():
+        ledger.fail(ids[rows], text)
 
 
 def tell(ledger: Ledger, ids: ArrayLike, values: Any) -> None:
@@ -32,10 +96,18 @@ def tell(ledger: Ledger, ids: ArrayLike, values: Any) -> None:
             results = ledger.arrange(results)
             if mismatch := ledger.mismatch(results, "the study's"):
                 raise ValueError(f"each result has {mismatch}. Nothing was recorded")
-            _check_agreement(ledger, runs[finite], results.values[finite])
-            ledger.record(runs[finite], results.values[finite], results.outputs)
-        for cause, failed in failures.items():
-            ledger.fail(np.unique(runs[failed]), cause)
+        news = sort_rows(ledger, runs, results.values)
+        if news.conflicts:
+            row, column, earlier, _ = news.conflicts[0]
+            which = f" ({results.outputs.labels()[column]})" if results.outputs.shape else ""
+            raise ValueError(
+                f"the result {results.values[row].flat[column]} for id {runs[row]} is in conflict "
+                f"with the result {earlier} told before{which}. Nothing was recorded; leave that "
+                "run out"
+            )
+        record_news(
+            ledger, runs, results, news, lambda row: next(c for c in failures if failures[c][row])
+        )
 
 
 def tell_failure(ledger: Ledger, ids: ArrayLike, cause: str) -> None:
@@ -56,23 +128,7 @@ def _whole_numbers(ids: ArrayLike) -> Int64s:
 
 
 def _check_handed_out(ledger: Ledger, ids: Int64s) -> None:
-    unknown = np.isin(ledger.states(ids), (UNKNOWN, NEW))
-    if unknown.any():
+    if len(unknown := ids[unknown_rows(ledger, ids)]):
         raise ValueError(
-            f"id {ids[unknown][0]} is unknown: ask() has not handed it out. Nothing was recorded"
-        )
-
-
-def _check_agreement(ledger: Ledger, ids: Int64s, values: Floats) -> None:
-    _, first, inverse = np.unique(ids, return_index=True, return_inverse=True)
-    earlier = values[first[inverse]]
-    done = ledger.states(ids) == DONE
-    if done.any():
-        earlier[done] = ledger.values(ids[done])
-    differs = (earlier != values).reshape(len(ids), -1).any(axis=1)
-    if differs.any():
-        i = differs.argmax()
-        raise ValueError(
-            f"the result {values[i].tolist()} for id {ids[i]} is in conflict with the result "
-            f"{earlier[i].tolist()} told before. Nothing was recorded; leave that run out"
+            f"id {unknown[0]} is unknown: ask() has not handed it out. Nothing was recorded"
         )

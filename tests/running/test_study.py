@@ -67,6 +67,7 @@ def test_threads_share_a_study(study, reference):
         ([2, -1], [1, 1], "id -1 is unknown"),
         ([2, 1], [1, 8], r"8.0 for id 1 is in conflict with the result 7.0"),
         ([2, 2], [1, 3], "id 2 is in conflict"),
+        ([2, 1, 1], [1, 7, 8], r"8.0 for id 1 is in conflict with the result 7.0"),
         ([2, 3], [1], "one row per id"),
         ([2, 3], [[1, 2], [3, 4]], r"shape \(2,\), but the study's have shape \(\)"),
         ([2, 3], [1j, 2], "complex"),
