@@ -63,11 +63,11 @@ class Printout:
         plain = self._plain(lines[self._cut :], bool(named))
         if not (values := named or plain):
             missing = next(name for name in outputs if not _numbers([self._named.get(name, "")], 1))
+            hint = "; --column reads a table" if is_row(split_row(lines[-1])) else ""
             raise RunFailed(
                 f"{verb} {lines[-1][-200:]!r} last, but must end with a line of {len(outputs)} "
                 f"number{'s' * (len(outputs) > 1)}, or give '{missing} = NUMBER' for each output"
-                + "; --column reads a table"
-                * is_row(split_row(lines[-1]))
+                f"{hint}"
             )
         if not all(map(math.isfinite, values)):
             raise RunFailed(f"{verb} a result that is not finite: {values}")
@@ -122,12 +122,11 @@ class Printout:
         It may be a header if it has a heading for each. Else only the `nearest` text counts.
         """
         words = [rf"(?<![^\W_]){re.escape(name)}(?![^\W_])" for name in self._outputs]
-        patterns = [re.compile(word, re.I) for word in words]
         for i in reversed(range(len(above))):
             line = above[i]
-            if not all(pattern.search(line) for pattern in patterns):
+            if not all(re.search(word, line, re.I) for word in words):
                 continue
-            places = [word.start() for pattern in patterns if (word := pattern.search(line))]
+            places = [found.start() for word in words if (found := re.search(word, line, re.I))]
             if places == sorted(places):
                 return
             doubt = f"{line.strip()[:200]!r} names the outputs in another order than the study"

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from data.format2.make_files import DOMAIN, HERE, POINTS, STUDIES, described, model
 from numpy.testing import assert_allclose
+from running.permissions import read_only
 
 import nestgrid as ng
 
@@ -44,6 +45,15 @@ def test_a_store_opens_to_what_its_release_concluded(path, name):
         assert study.pending().ids.tolist() == SAID[name]["pending"]
         assert [run.id for run in study.failures() + study.skipped()] == SAID[name]["failed"]
     assert path.read_bytes() == (HERE / f"{name}.sqlite").read_bytes()
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_a_read_only_store_opens(path, name):
+    shutil.copy(HERE / f"{name}.sqlite", path)
+    assert_as_said(ng.Study.open(path).surrogate(), name)  # Imports all that is needed.
+    with read_only(path) as copy:
+        assert_as_said(ng.Study.open(copy).surrogate(), name)
+        assert not ng.Study.open(copy, seed=7).done  # Its new runs go to a copy in memory.
 
 
 def test_a_store_becomes_version_3_when_it_is_written(path):

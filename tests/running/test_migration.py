@@ -152,7 +152,7 @@ def test_migration_uses_no_live_strategy():
     layers = {
         layer for file in sources for layer in re.findall(r"from \.\.(\w+)", file.read_text())
     }
-    assert layers == {"_bases", "_grids", "_surrogates", "_studies"}
+    assert layers == {"_arguments", "_bases", "_grids", "_surrogates", "_studies"}
 
 
 def test_migration_is_loaded_only_for_an_old_store(unpack, tmp_path):
