@@ -1,6 +1,7 @@
-"""A surrogate in other forms: as text and as C."""
+"""A surrogate in other forms: as text, as a formula and as C."""
 
 from .c import c_source
+from .formula import formula
 from .text import MOST_LISTED, decimals, failed_runs, report_text, sobol_text, summary_text, title
 
 __all__ = [
@@ -8,6 +9,7 @@ __all__ = [
     "c_source",
     "decimals",
     "failed_runs",
+    "formula",
     "report_text",
     "sobol_text",
     "summary_text",

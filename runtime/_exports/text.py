@@ -10,12 +10,23 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._bases import Floats
-from .._surrogates import Outputs, Report, SeriesAxis, Sobol, Surrogate, aggregated, outputs_of
+from .._surrogates import (
+    Outputs,
+    Report,
+    SeriesAxis,
+    Sobol,
+    Surrogate,
+    aggregated,
+    interactions,
+    outputs_of,
+)
 
 MOST_LISTED = 6
 """An output of more numbers is a series or a field, and is printed as a whole."""
 _MOST_DECIMALS = 6
 """Of a Sobol index."""
+_MOST_INTERACTIONS = 3
+"""That a table of indices names."""
 _FINEST = 1e-8
 """No moment is printed finer than this share of the spread."""
 _ROUNDING = 1e-14
@@ -113,6 +124,10 @@ def _sobol_table(indices: Sobol, columns: slice) -> str:
     """The indices of one output, or of several together."""
     part, relative = aggregated(indices, columns)
     lines = _index_lines(part.names, part.first, part.total, part.error)
+    if largest := interactions(part)[:_MOST_INTERACTIONS]:
+        n = min(max(decimals(part.error), 2), 3)
+        listed = "; ".join(f"{' x '.join(names)} {share:.{n}f}" for names, share in largest)
+        lines.append(f"Largest interactions: {listed}.")
     if columns.stop - columns.start > 1:
         lines.append("The indices are over all these values, weighted by their variances.")
     return "\n".join([*lines, *_caution(relative)])

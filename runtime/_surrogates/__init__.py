@@ -1,10 +1,11 @@
 """A function on a grid: its values, statistics, report and files."""
 
+from .expansion import degrees_of
 from .outputs import Named, Outputs
 from .report import ConvergenceWarning, Report, basis_names, report_from
 from .sampling import Estimate
 from .series import SeriesAxis
-from .sobol import Sobol, aggregated
+from .sobol import Sobol, aggregated, interactions
 from .statistics import Spread, exact_mean
 from .surrogate import (
     Surrogate,
@@ -12,6 +13,7 @@ from .surrogate import (
     load,
     outputs_of,
     restore_surrogate,
+    runs_of,
     select,
     to_bytes,
 )
@@ -28,12 +30,15 @@ __all__ = [
     "Surrogate",
     "aggregated",
     "basis_names",
+    "degrees_of",
     "exact_mean",
     "from_bytes",
+    "interactions",
     "load",
     "outputs_of",
     "report_from",
     "restore_surrogate",
+    "runs_of",
     "select",
     "to_bytes",
 ]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from collections import defaultdict
 from collections.abc import Iterable
 
 import numpy as np
@@ -15,6 +16,8 @@ from .statistics import Spread
 
 _ROUNDINGS = 50
 """An error of up to this many times `Spread.rounding` leaves a constant output constant."""
+_NOTABLE = 0.01
+"""The share of the variance above which an interaction is worth naming."""
 
 
 class Sobol:
@@ -36,7 +39,7 @@ class Sobol:
 
     def __init__(self, index: Index, spread: Spread, outputs: Outputs, report: Report) -> None:
         domain, parts = index.space.domain, spread.shares
-        self.names = names = domain.names
+        self.names = domain.names
         self._parts, self._outputs, self._report = parts, outputs, report
         self._fixed = tuple(np.flatnonzero(domain.low == domain.high).tolist())
         # Each output's standard deviation and RMS error. Rounding alone makes neither.
@@ -50,15 +53,16 @@ class Sobol:
         self._by_depth = [
             np.flatnonzero(self._depth == k + 1) for k in range(self._depth.max(initial=0))
         ]
+        self.first: Floats = self._by_input((parts.T * (self._depth == 1)).T)
+        self.total: Floats = self._by_input(parts)
 
-        # A direction is active in just the level vectors that it ends, and in their extensions.
-        extended = self._parts.copy()
-        for at in self._by_depth[:0:-1]:
-            np.add.at(extended, self._prefix[at], extended[at])
-        self.first: Floats = np.zeros((len(names), *parts.shape[1:]))
-        self.total: Floats = np.zeros_like(self.first)
-        np.add.at(self.first, self._direction[self._depth == 1], self._parts[self._depth == 1])
-        np.add.at(self.total, self._direction, extended)
+    @property
+    def shapley(self) -> Floats:
+        """Shapley effects, in the shape of `first`. They sum to 1.
+
+        Each interaction is shared equally among its inputs.
+        """
+        return self._by_input((self._parts.T / self._depth).T)
 
     @property
     def error(self) -> Floats:
@@ -116,6 +120,15 @@ class Sobol:
         share: Floats = self._parts[masks[kind]].sum(axis=0)
         return share
 
+    def _by_input(self, parts: Floats) -> Floats:
+        """For each input, the sum of the parts of the level vectors in which it is active."""
+        # A direction is active in just the level vectors that it ends, and in their extensions.
+        extended, sums = parts.copy(), np.zeros((len(self.names), *parts.shape[1:]))
+        for at in self._by_depth[:0:-1]:
+            np.add.at(extended, self._prefix[at], extended[at])
+        np.add.at(sums, self._direction, extended)
+        return sums
+
     @property
     def _relative(self) -> Floats:
         """Each output's RMS error over its standard deviation."""
@@ -153,3 +166,19 @@ def aggregated(indices: Sobol, columns: slice) -> tuple[Sobol, float]:
     """The indices of some columns together, and their RMS error over their standard deviation."""
     part = indices._over(columns)
     return part, float(part._relative)
+
+
+def interactions(indices: Sobol) -> list[tuple[tuple[str, ...], float]]:
+    """The interactions that matter in one output or aggregate, with their shares, largest first.
+
+    One matters if it has 1% of the variance, and more than the surrogate's error could make up.
+    """
+    groups: list[tuple[str, ...]] = []
+    shares: defaultdict[tuple[str, ...], float] = defaultdict(float)
+    steps = indices._prefix.tolist(), indices._direction.tolist(), indices._parts.tolist()
+    for prefix, m, part in zip(*steps, strict=True):
+        groups.append((*(groups[prefix] if prefix >= 0 else ()), indices.names[m]))
+        shares[groups[-1]] += part
+    least = np.fmax(_NOTABLE, min(indices._relative, 1) ** 2)
+    notable = [(group, share) for group, share in shares.items() if group[1:] and share > least]
+    return sorted(notable, key=lambda pair: -pair[1])

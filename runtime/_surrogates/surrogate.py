@@ -5,12 +5,12 @@ from __future__ import annotations
 import dataclasses
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .._arguments import MAX_SIZE, norm_order, real, tolerance, whole
 from .._bases import NORM, Basis, Floats
@@ -27,7 +27,7 @@ from .._grids import (
     trim,
     volume,
 )
-from . import files, statistics
+from . import expansion, files, statistics
 from .outputs import Outputs
 from .report import Report, report_from
 from .sampling import Estimate, Sample
@@ -74,6 +74,7 @@ class Surrogate:
         )
         self._outputs = Outputs.of(named, shape)._replace(axes=axes)
         self._evaluation = Evaluation(*trim(self._index, self._anchored))
+        self._runs: tuple[Floats, Floats] | None = None
 
     @property
     def grid(self) -> Grid:
@@ -190,6 +191,32 @@ class Surrogate:
         """The exact Sobol indices: first order, total, and of any group."""
         return Sobol(self._index, self._spread, self._outputs, self._report)
 
+    def conditional_mean(self, inputs: Iterable[str | int] | str | int) -> Surrogate:
+        """The exact mean over all other inputs, as a surrogate of these, in the order given.
+
+        Inputs go by name or position. For one input, this is its main effect.
+
+        Examples
+        --------
+        >>> grid = Grid.sparse({"a": (0, 3), "b": (0, 2)}, level=2)
+        >>> s = Surrogate(grid, grid.to_coefficients(grid.points.prod(axis=1)))
+        >>> print(s.conditional_mean(["b"])([0.5]))
+        0.75
+        """
+        kept = expansion.chosen_inputs(self._grid.domain, inputs)
+        index, coefficients = expansion.averaged(self._index, self._anchored, kept)
+        return Surrogate(Grid(index), coefficients, report=self._report, outputs=self._outputs)
+
+    def terms(self) -> tuple[NDArray[np.int64], Floats]:
+        """The expansion in orthonormal polynomials: degrees (m, d) and coefficients (m, ...).
+
+        The terms rise in total degree, so the first is the mean. Each polynomial has a positive
+        leading coefficient. An input with wavelets raises ValueError.
+        """
+        degrees = expansion.degrees_of(self._index)
+        order = np.lexsort([*-degrees.T[::-1], degrees.sum(axis=1)])
+        return degrees[order], self._grid.to_orthonormal(self._coefficients)[order]
+
     def summary(self) -> str:
         """The mean, spread and Sobol indices of each output as text, with their uncertainty."""
         from .._exports import summary_text
@@ -235,6 +262,26 @@ class Surrogate:
             path, c_source(*trim(self._index, self._anchored), self._outputs, name).encode()
         )
 
+    def to_sympy(self) -> Any:
+        """A SymPy expression in ``Symbol(name)`` for each input; for several outputs, an array.
+
+        An input with wavelets raises ValueError.
+        """
+        from .._exports import formula
+
+        return formula(self._index, self._anchored)
+
+    def to_html(self, path: str | os.PathLike[str]) -> None:
+        """Write a report as one page that needs no Python, script or network."""
+        from .._reports import html_page
+
+        files.write(path, html_page(self).encode())
+
+    def _repr_html_(self) -> str:
+        from .._reports import html_tables
+
+        return html_tables(self)
+
     def _sample(self, n: int, least: int, seed: int | np.random.Generator | None) -> Sample:
         return Sample(
             self._index, self._anchored, self._evaluation, whole("n", n, least, MAX_SIZE), seed
@@ -257,6 +304,11 @@ class Surrogate:
 def outputs_of(s: Surrogate) -> Outputs:
     """The shape, the names and the axes of a surrogate's outputs."""
     return s._outputs
+
+
+def runs_of(s: Surrogate) -> tuple[Floats, Floats] | None:
+    """Points (n, d) and results (n, ...) of runs that a surrogate was fitted to, if it kept any."""
+    return s._runs
 
 
 def select(s: Surrogate, columns: slice, name: str, shape: tuple[int, ...]) -> Surrogate:

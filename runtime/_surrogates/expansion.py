@@ -1,0 +1,105 @@
+"""A surrogate term by term: each is a product of one function of each input."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._arguments import require_room
+from .._bases import INTEGRAL, Floats
+from .._grids import Domain, Index, Space, blocks, input_index
+
+Ints = NDArray[np.int64]
+
+
+class Factors(NamedTuple):
+    """[input, term]: which 1-D function of each input a term has."""
+
+    node: Ints
+    """The 1-D element, or -1 for the constant."""
+    function: Ints
+    """Which of that element's functions."""
+
+
+def factors_of(index: Index, inputs: Sequence[int]) -> Factors:
+    """The factors of each row of coefficients, along these inputs."""
+    require_room("the list of terms", index.size, 16 * index.size * len(inputs))
+    prefix, direction, nodes, offsets = index.keys
+    sizes, line = np.diff(offsets), np.full(index.space.d, -1)
+    line[list(inputs)] = np.arange(len(inputs))
+    node = np.full((len(inputs), index.size), -1)
+    function = np.zeros_like(node)
+    rows, element = np.arange(1, index.size), np.repeat(np.arange(len(sizes)), sizes)[1:]
+    within = rows - offsets[element]
+    while len(rows):
+        # In an element's block of rows, its last direction varies fastest.
+        within, own = np.divmod(within, sizes[element] // sizes[prefix[element]])
+        wanted = line[direction[element]] >= 0
+        at = line[direction[element[wanted]]], rows[wanted]
+        node[at], function[at] = nodes[element[wanted]], own[wanted]
+        more = prefix[element] > 0
+        rows, element, within = rows[more], prefix[element[more]], within[more]
+    return Factors(node, function)
+
+
+def index_of(space: Space, factors: Factors) -> tuple[Index, Ints]:
+    """The least index that has these terms, and the row of each. Terms may repeat."""
+    last, within = np.zeros((2, factors.node.shape[1]), int)
+    keys, count = [np.array([[-1], [-1], [0]])], 1
+    for m, (node, function) in enumerate(zip(*factors, strict=True)):
+        active = np.flatnonzero(node >= 0)
+        keys.append(np.array([last[active], np.full(len(active), m), node[active]]))
+        last[active] = count + np.arange(len(active))
+        count += len(active)
+        coarse, fine = space.shapes[m, :2]
+        within[active] = within[active] * np.where(node[active], fine, coarse) + function[active]
+    prefix, direction, node = np.concatenate(keys, axis=1)
+    tree = space.tree()
+    elements = tree.add_keys(
+        prefix.astype(np.int32), direction.astype(np.int32), node.copy(), False
+    )
+    index = Index(tree, space)
+    return index, index.keys.offsets[np.argsort(index.order)[elements[last]]] + within
+
+
+def degrees_of(index: Index) -> Ints:
+    """[row, input]: the degrees of each term. Raises ValueError if an input has wavelets."""
+    space = index.space
+    if len(wavelets := np.flatnonzero(~space.chains & (index.levels > 0))):
+        name = space.domain.names[wavelets[0]]
+        listed = ", ".join(repr(space.domain.names[m]) for m in wavelets[:20])
+        raise ValueError(
+            f"the surrogate is no polynomial, since it has wavelets in input {listed}; for one, "
+            f"fit it with basis=nestgrid.leja(), or basis={{{name!r}: nestgrid.leja(), ...}}"
+        )
+    node = factors_of(index, range(space.d)).node.T
+    # The nodes of a chain are 0, 1, 2, 4, 8 and so on, for the degrees from 1.
+    return np.where(node < 0, 0, np.frexp(node)[1] + 1).astype(np.int64)
+
+
+def chosen_inputs(domain: Domain, inputs: Iterable[str | int] | str | int) -> list[int]:
+    """The positions of inputs that are given by name or position, in the order given."""
+    keys = [inputs] if isinstance(inputs, str | int | np.integer) else inputs
+    chosen = [input_index(domain.names, key) for key in keys]
+    if not chosen or len(set(chosen)) < len(chosen):
+        raise ValueError(f"inputs must name at least one input, and none twice, not {inputs!r}")
+    return sorted(chosen) if isinstance(inputs, set | frozenset) else chosen
+
+
+def averaged(index: Index, anchored: Floats, kept: Sequence[int]) -> tuple[Index, Floats]:
+    """The mean over all inputs but those kept, as a function of those."""
+    space, records = index.space, index.space.records()
+    domain = Domain({space.domain.names[m]: space.domain.inputs[m] for m in kept})
+    smaller = Space(domain, [space.bases[m] for m in kept], [records[m] for m in kept])
+    result, rows = index_of(smaller, factors_of(index, kept))
+
+    # A term's weight is the product of its other factors' means. The kept ones get a table of ones.
+    means, shapes = space.table(INTEGRAL), space.shapes.copy()
+    shapes[list(kept), -1] = len(means)
+    weights = blocks.products(index.keys, shapes, np.concatenate([means, np.ones_like(means[:1])]))
+    coefficients = np.zeros((result.size, *anchored.shape[1:]))
+    np.add.at(coefficients, rows, (anchored.T * weights).T)
+    return result, coefficients
