@@ -122,3 +122,53 @@ def test_convergence_shows_the_tolerance_or_the_regression():
 def test_bad_arguments(s, draw, message):
     with pytest.raises(ValueError, match=message):
         draw(s)
+
+
+def with_rounding():
+    """A constant, and a series that starts with a solver's rounding and varies most at 0.5."""
+
+    def model(x):
+        curve = np.outer(x[:, 0] + 2 * x[:, 1], T * (1 - T))
+        curve[:, 0] = 1e-22 * np.sin(1e6 * x[:, 0])
+        return {"fixed": np.full(len(x), 3.0), "flat": np.ones((len(x), 11)), "curve": curve}
+
+    return ng.interpolate(model, ng.Grid.sparse(2, 2))
+
+
+def test_the_default_output_is_one_that_varies():
+    s = with_rounding()
+    assert drawn(plot.distribution, s).get_xlabel() == "curve[5]"
+    assert drawn(plot.section, s, [0, 1]).figure.axes[1].get_ylabel() == "curve[5]"
+    assert drawn(plot.series, s).get_ylabel() == "curve"
+    assert "of curve" in drawn(plot.sobol, s).get_xlabel()
+    assert drawn(plot.distribution, s, output="fixed").get_xlabel() == "fixed"
+    assert np.isnan(drawn(plot.sobol_series, s).lines[0].get_ydata()[0])
+
+
+def test_an_output_that_is_all_error_is_not_the_default():
+    s = ng.interpolate(lambda x: {"leak": x[:, 0], "gain": x[:, 1]}, ng.Grid.sparse(2, 0))
+    report = ng.Report(9, True, "", 0.5, output_errors=[0.5, 0.01])
+    s = ng.Surrogate(s.grid, s.coefficients, report=report, outputs={"leak": (), "gain": ()})
+    assert drawn(plot.distribution, s).get_xlabel() == "gain"
+
+
+def rough():
+    """A series whose error is half of its standard deviation."""
+    s = ng.interpolate(lambda x: np.outer(x.sum(axis=1), np.ones(11)), ng.Grid.sparse(3, 0))
+    report = ng.Report(27, False, "budget: it ran out", 0.25, ((27, 0.25),))
+    report = dataclasses.replace(report, output_errors=[0.25] * 11)
+    return ng.Surrogate(s.grid, s.coefficients, report=report)
+
+
+@pytest.mark.parametrize("name", sorted({*plot.__all__} - {"points"}))
+def test_a_picture_of_an_unconverged_fit_says_so(name):
+    ax = drawn(getattr(plot, name), rough(), *[0] * (name == "section"))
+    note = "not converged (budget): the error is 50% of the standard deviation"
+    assert ax.texts[-1].get_text() == note
+
+
+def test_wide_errors_along_a_series_do_not_cover_each_other():
+    s = rough()
+    bars = np.concatenate([c.get_segments() for c in drawn(plot.sobol_series, s).collections])
+    assert len(np.unique(bars[:, 0, 0])) == len(bars) == 18
+    np.testing.assert_allclose(bars[:, 1, 1], 1 / 3 + s.sobol().error[0, 0])

@@ -55,7 +55,7 @@ def plot(arguments: Namespace) -> int:
     project.protect(arguments.out)
     along = [position(name, project.inputs, "input") for name in arguments.inputs or ()]
     s = _named(project)
-    part = _part(project, s, arguments.output or _default(project, s, kind))
+    part = s if arguments.output is None else _part(project, s, arguments.output)
     figure = Figure(layout="constrained")
     ax = figure.add_subplot()
     if kind == "points":
@@ -66,21 +66,23 @@ def plot(arguments: Namespace) -> int:
         plots.convergence(s, ax=ax)
     elif kind == "section":
         along = along or np.flatnonzero(project.domain.low < project.domain.high)[:2].tolist()
-        if len(along) == 2:
+        if len(along) == 2 and arguments.output:
             _require_number(project, s, part)
         plots.section(part, along, at=project.assignments(arguments.at), ax=ax)
     elif kind == "distribution":
-        _require_number(project, s, part)
+        if arguments.output:
+            _require_number(project, s, part)
         plots.distribution(part, ax=ax)
     elif kind == "sobol":
         plots.sobol(part, ax=ax)
-    elif part.coefficients.ndim == 1:
+    elif not any(outputs_of(part).parts.values()):
         raise ValueError(
             f"{part.outputs[0]!r} is one number, not a series; a series comes from 'nestgrid init "
             f"--series', an array from Python, or {MOST_LISTED + 1} or more outputs like v0, v1"
         )
     else:
-        (plots.series if kind == "series" else plots.sobol_series)(part, output=slice(None), ax=ax)
+        draw = plots.series if kind == "series" else plots.sobol_series
+        draw(part, output=_flattened(part), ax=ax)
     path = arguments.out or f"{kind}.png"
     figure.savefig(path, dpi=_DOTS_PER_INCH)
     note(f"wrote {path}")
@@ -131,12 +133,12 @@ def _members(project: Project, s: Surrogate, names: list[str]) -> list[str]:
     return [column for span in spans for column in project.outputs[span]]
 
 
-def _default(project: Project, s: Surrogate, kind: str) -> str:
-    """The first output that a picture can show."""
-    if kind in ("section", "distribution"):
-        return project.outputs[0]
-    shapes = outputs_of(s).named or {}
-    return next((name for name in shapes if shapes[name] and "series" in kind), s.outputs[0])
+def _flattened(s: Surrogate) -> slice | None:
+    """If no output is a series, the columns of the first field, to be drawn as one."""
+    shapes = outputs_of(s).parts
+    if any(len(shape) == 1 for shape in shapes.values()):
+        return None
+    return next(columns for name, columns in outputs_of(s).slices().items() if shapes[name])
 
 
 def _require_number(project: Project, s: Surrogate, part: Surrogate) -> None:

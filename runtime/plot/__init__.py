@@ -5,6 +5,7 @@ Each function draws on the axes `ax`, or on a new figure, and returns the axes.
 
 from ._fits import convergence, points
 from ._sections import section
-from ._statistics import distribution, series, sobol, sobol_series
+from ._series import series, sobol_series
+from ._statistics import distribution, sobol
 
 __all__ = ["convergence", "distribution", "points", "section", "series", "sobol", "sobol_series"]

@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 
 AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 MOST_IN_LEGEND = 10
-_TAIL = 0.01
+TAIL = 0.01
+"""The probability that is out of view at each end of an unbounded input."""
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -38,7 +39,7 @@ def central(domain: Domain, m: int) -> tuple[float, float]:
     random = source if isinstance(source := domain.inputs[m], Random) else None
     if random is None or not random.open.any():
         return domain.low[m], domain.high[m]
-    low, high = random.from_unit(np.array([_TAIL, 1 - _TAIL]))
+    low, high = random.from_unit(np.array([TAIL, 1 - TAIL]))
     return low, high
 
 
@@ -78,3 +79,9 @@ def legend(ax: Axes, handles: list[Any], **options: Any) -> None:
     box = ax.legend(handles, [" "] * len(handles), **options)
     for text, handle in zip(box.get_texts(), handles, strict=True):
         text.set(text=handle.get_label(), **AS_TEXT)
+
+
+def input_legend(ax: Axes, lines: list[Any], inputs: int) -> None:
+    """A legend beside the axes, for a line each of the most important of so many inputs."""
+    title = f"{len(lines)} of {inputs:,} inputs" if len(lines) < inputs else None
+    legend(ax, lines, title=title, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)

@@ -7,14 +7,19 @@ import numbers
 from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._arguments import whole
-from .._exports import title
-from .._grids import Domain, input_index
+from .._bases import Floats
+from .._exports import MOST_LISTED, title
+from .._grids import Domain, Int32s, input_index
 from .._surrogates import Surrogate, outputs_of, select
 
 Inputs = str | int | Iterable[str | int]
 Output = str | int | tuple[int, ...] | slice | None
+
+_NEGLIGIBLE = 1e-12
+"""A standard deviation below this share of the largest in its array is a solver's rounding."""
 
 
 def surrogate(s: Surrogate) -> Surrogate:
@@ -34,12 +39,41 @@ def positions(domain: Domain, inputs: Inputs) -> list[int]:
     return varying
 
 
+def by_importance(s: Surrogate, indices: Floats) -> Int32s:
+    """The inputs that vary, by falling index. Those that differ by rounding keep their order."""
+    order, domain = np.argsort(-indices.round(12), kind="stable"), s.grid.domain
+    return order.compress(domain.low[order] < domain.high[order])
+
+
+def varying(s: Surrogate) -> NDArray[np.bool_]:
+    """For each number of the flat row of outputs, whether it varies by more than rounding."""
+    std, varies = np.ravel(s.std()), np.ravel(s.sobol().total.any(axis=0))
+    for columns in outputs_of(s).slices().values():
+        varies[columns] &= std[columns] > _NEGLIGIBLE * std[columns].max(initial=0)
+    return varies
+
+
+def default_column(s: Surrogate, names: Iterable[str] | None = None) -> tuple[str, int]:
+    """The output that a picture shows by default, and one number of it in the flat row.
+
+    It is the first output that varies by more than its error, or else that varies at all. Of a
+    series or a field, the number is the one that varies most. `names` narrows the choice.
+    """
+    std, varies = np.ravel(s.std()), varying(s)
+    merit = varies.astype(int) + (varies & ~(std <= np.ravel(s.report.errors)))
+    slices = outputs_of(s).slices()
+    name = max(names or slices, key=lambda name: merit[slices[name]].max(initial=-1))
+    std, merit = std[slices[name]], merit[slices[name]]
+    rank = np.where(merit == merit.max(), std, -1) if len(std) > MOST_LISTED else merit
+    return name, slices[name].start + int(rank.argmax())
+
+
 def chosen(s: Surrogate, output: Output) -> Surrogate:
-    """The surrogate of the output asked for, under its title. By default, of the first."""
+    """The surrogate of the output asked for, under its title. By default, of one that varies."""
     outputs = outputs_of(surrogate(s))
     shape = outputs.shape
     if output is None and outputs.named:
-        output = outputs.names[0]
+        output = default_column(s)[0]
     if isinstance(output, slice):
         count = len(range(math.prod(shape))[output])
         if not count:
@@ -51,7 +85,7 @@ def chosen(s: Surrogate, output: Output) -> Surrogate:
             return select(s, columns, output, (outputs.named or {})[output])
         k = labels.index(output)
     else:
-        k = 0 if output is None else _column(shape, output)
+        k = default_column(s)[1] if output is None else _column(shape, output)
     return select(s, slice(k, k + 1), title(outputs, k), ())
 
 
@@ -65,7 +99,8 @@ def single(s: Surrogate, output: Output) -> Surrogate:
             f"this picture shows one number, but {output!r} has shape {outputs.shape}; "
             f"choose one, as in output={example}"
         )
-    return select(part, slice(1), title(outputs, 0), ())
+    k = default_column(part)[1]
+    return select(part, slice(k, k + 1), title(outputs, k), ())
 
 
 def _column(shape: tuple[int, ...], output: int | tuple[int, ...]) -> int:

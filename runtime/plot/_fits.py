@@ -10,6 +10,7 @@ from .._bases import Floats
 from .._grids import Grid
 from .._surrogates import Surrogate
 from ._axes import axes, central, label_inputs, logarithmic
+from ._caveats import with_caveats
 from ._choices import Inputs, positions, surrogate
 
 if TYPE_CHECKING:
@@ -99,7 +100,7 @@ def convergence(s: Surrogate, *, ax: Axes | None = None) -> Axes:
         ax.set_yscale("log")
     ax.set(xlabel="model runs", ylabel="estimated RMS error")
     ax.grid(visible=True, alpha=0.3)
-    return ax
+    return with_caveats(ax, s)
 
 
 def _spacing(ax: Axes, x: Floats, size: float) -> None:

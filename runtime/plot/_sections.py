@@ -23,6 +23,7 @@ from ._axes import (
     legend,
     logarithmic,
 )
+from ._caveats import with_caveats
 from ._choices import Inputs, Output, chosen, positions, single, surrogate
 
 if TYPE_CHECKING:
@@ -52,23 +53,25 @@ def section(
         The values of the other inputs, by name or position. The default for each is the centre of
         its range, or its median. The title states them.
     output : name, position or slice, optional
-        By default, every output has a curve, and a colour map shows the first. Of named
-        outputs with more than 10 numbers in all, the curves are those of the first name.
+        By default, every output has a curve, and a colour map shows one that varies. Of named
+        outputs with more than 10 numbers in all, the curves are those of one name.
     ax : matplotlib.axes.Axes, optional
     """
     domain = surrogate(s).grid.domain
     along = positions(domain, inputs)
     point, given = _base(domain, along, at)
     if len(along) == 2:
-        ax = _colour_map(single(s, output), along, point, ax)
+        part = single(s, output)
+        ax = _colour_map(part, along, point, ax)
     else:
         every = output is None and (not s.outputs or s.coefficients[0].size <= MOST_IN_LEGEND)
-        ax = _curves(s if every else chosen(s, output), along[0], point, ax)
+        part = s if every else chosen(s, output)
+        ax = _curves(part, along[0], point, ax)
     label_inputs(ax, domain, along)
     held = [m for m in dict.fromkeys([*given, *range(domain.d)]) if m not in along]
     if held:
         ax.set_title(_statement(domain, point, held), fontsize="medium", **AS_TEXT)
-    return ax
+    return with_caveats(ax, part)
 
 
 def _curves(s: Surrogate, m: int, point: Floats, ax: Axes | None) -> Axes:

@@ -1,0 +1,128 @@
+"""The statistics of a series, along its axis."""
+
+from __future__ import annotations
+
+import numbers
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arguments import real
+from .._bases import Floats
+from .._surrogates import Surrogate, outputs_of
+from ._axes import AS_TEXT, MOST_IN_LEGEND, abscissa, axes, geometric, input_legend
+from ._caveats import with_caveats
+from ._choices import Output, by_importance, chosen, default_column, surrogate, varying
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_BARS_PER_LINE = 6
+"""Error bars along each input's line. They are staggered, so that no two share a place."""
+
+
+def series(
+    s: Surrogate,
+    t: ArrayLike | None = None,
+    *,
+    output: Output = None,
+    band: float = 0.9,
+    n: int = 10_000,
+    seed: int | np.random.Generator | None = 0,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the mean of a series, in a band between two quantiles.
+
+    Parameters
+    ----------
+    s : Surrogate
+    t : array, optional
+        The time or place of each value. By default, the series' own axis or its position.
+    output : name or slice, optional
+        By default, the first output with one axis that varies.
+    band : float
+        The probability that a value lies in the band.
+    n, seed : optional
+        As in `Surrogate.quantile`.
+    ax : matplotlib.axes.Axes, optional
+    """
+    part, places = _series(s, t, output)
+    if not isinstance(band, numbers.Real) or not 0 < band < 1:
+        raise ValueError(f"band must be a probability between 0 and 1, not {band!r}")
+    tail = (1 - band) / 2
+    low, high = part.quantile([tail, 1 - tail], n=n, seed=seed).value
+    ax = axes(ax)
+    (line,) = ax.plot(places, part.mean(), label="mean")
+    label = f"{100 * tail:g}% to {100 - 100 * tail:g}%"
+    ax.fill_between(places, low, high, color=line.get_color(), alpha=0.25, lw=0, label=label)
+    _label_series(ax, part, t)
+    ax.set_ylabel(part.outputs[0], **AS_TEXT)
+    ax.legend()
+    return with_caveats(ax, part)
+
+
+def sobol_series(
+    s: Surrogate,
+    t: ArrayLike | None = None,
+    *,
+    output: Output = None,
+    kind: str = "total",
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw each input's Sobol index along a series, with error bars.
+
+    The 10 inputs that matter most are shown, with a gap where the series does not vary.
+
+    Parameters
+    ----------
+    s, t, output
+        As in `series`.
+    kind : "total" or "first"
+    ax : matplotlib.axes.Axes, optional
+    """
+    part, places = _series(s, t, output)
+    if kind not in ("total", "first"):
+        raise ValueError(f"kind must be 'total' or 'first', not {kind!r}")
+    indices, domain = part.sobol(), part.grid.domain
+    order = by_importance(part, indices.aggregate().total)
+    values = np.where(varying(part), getattr(indices, kind), np.nan)
+    error, shown, lines, ax = indices.error, order[:MOST_IN_LEGEND], [], axes(ax)
+    steps = np.arange(len(places))
+    stations = np.linspace(0, steps[-1], _BARS_PER_LINE * len(shown) + 2)[1:-1]
+    for rank, m in enumerate(shown):
+        lines += ax.plot(places, values[m], linewidth=2, label=domain.names[m])
+        low, high = np.clip([values[m] - error[m], values[m] + error[m]], 0, 1)
+        bars = (np.interp(stations[rank :: len(shown)], steps, y) for y in (places, low, high))
+        ax.vlines(*bars, color=lines[-1].get_color(), linewidth=1, alpha=0.7, zorder=1)
+    ax.set_ylim(-0.02, 1.02)
+    _label_series(ax, part, t)
+    which = "total" if kind == "total" else "first-order"
+    ax.set_ylabel(f"{which} Sobol index of {part.outputs[0]}", **AS_TEXT)
+    input_legend(ax, lines, len(order))
+    return with_caveats(ax, part)
+
+
+def _label_series(ax: Axes, part: Surrogate, t: ArrayLike | None) -> None:
+    name, places = abscissa(part)
+    ax.set_xlabel(name if t is None else "t", **AS_TEXT)
+    if t is None and geometric(places):
+        ax.set_xscale("log")
+
+
+def _series(s: Surrogate, t: ArrayLike | None, output: Output) -> tuple[Surrogate, Floats]:
+    """The surrogate of a series, and the abscissa of each value."""
+    shape, named, _ = outputs_of(surrogate(s))
+    if output is None and (names := [name for name, own in (named or {}).items() if len(own) == 1]):
+        output = default_column(s, names)[0]
+    part = chosen(s, slice(None) if output is None and not named and len(shape) == 1 else output)
+    if part.coefficients.ndim != 2:
+        raise ValueError(
+            f"a series is an output with one axis, but this surrogate has {outputs_of(s)}; "
+            "choose one with output=, by name or as a slice of the flattened outputs"
+        )
+    count = part.coefficients.shape[1]
+    places = abscissa(part)[1] if t is None else real("t", t)
+    if places.shape != (count,) or not np.isfinite(places).all():
+        raise ValueError(f"t must be {count} finite numbers, one for each value of the series")
+    return part, places
