@@ -17,15 +17,14 @@ _LATER = {
     "Failure": "_studies",
     "ModelError": "_studies",
     "Study": "_studies",
-    "regress": "_refinement",
+    "regress": "_execution",
     "fit": "_execution",
     "interpolate": "_execution",
 }
 
 if _typing.TYPE_CHECKING:
     from . import plot
-    from ._execution import fit, interpolate
-    from ._refinement import regress
+    from ._execution import fit, interpolate, regress
     from ._studies import Batch, Failure, ModelError, Study
 else:
 

@@ -115,7 +115,7 @@ def test_a_tighter_tolerance_continues_the_same_runs():
 def test_a_budget_is_never_exceeded(budget):
     recorded = Recorded(f0)
     with pytest.warns(ng.ConvergenceWarning, match="budget"):
-        s = ng.fit(recorded, 2, tol=1e-9, max_runs=budget)
+        s = ng.fit(recorded, 2, tol=1e-13, max_runs=budget)
     assert not s.report.converged
     assert budget - 16 < len(recorded.rows) == s.report.runs <= budget
 

@@ -35,6 +35,7 @@ LAZY = {
     ("_surrogates/surrogate.py", "_exports", "c_source"),
     ("_surrogates/surrogate.py", "_exports", "summary_text"),
     ("_studies/store.py", "_compat", "migrate"),
+    ("_studies/store.py", "_compat", "upgraded_progress"),
     ("_studies/study.py", "_execution", "run_study"),
 }
 """The only imports from a later layer. Each stands inside the function that needs it."""

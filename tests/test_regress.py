@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.stats import qmc
 
 import nestgrid as ng
-from nestgrid._refinement.table import check_for_regression, read_table
+from nestgrid._studies.table import check_for_regression, read_table
 
 DOMAIN = {"a": (0, 2), "b": stats.norm(1, 0.5), "n": ng.choice([1, 2, 4]), "g": 9.81}
 

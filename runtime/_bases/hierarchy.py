@@ -77,15 +77,10 @@ class Newton:
         self.scales = scales
         self.table = np.ascontiguousarray(np.c_[points[:-1], scales])
 
-    def at(self, t: Floats) -> Floats:
-        """[point, degree]: the Newton polynomials."""
-        factors = (t[:, None] - self.points[:-1]) * self.scales
+    def at(self, t: Floats, degree: int | None = None) -> Floats:
+        """[point, degree]: the Newton polynomials, all or up to a degree."""
+        factors = (t[:, None] - self.points[:-1][:degree]) * self.scales[:degree]
         return np.cumprod(np.c_[np.ones(len(t)), factors], axis=1, dtype=np.float64)
-
-    def orthonormal_at(self, t: Floats, degree: int) -> Floats:
-        """[point, degree]: the orthonormal polynomials with positive leading coefficients."""
-        upper = self.to_orthonormal[: degree + 1, : degree + 1]
-        return self.at(t)[:, : degree + 1] @ np.triu(np.linalg.inv(upper))
 
     @cached_property
     def to_orthonormal(self) -> Floats:

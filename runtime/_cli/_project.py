@@ -69,7 +69,7 @@ class Project:
         if self.regression is not None:
             return self.regression
         if not self.study.done:
-            if not self.study.report.runs:
+            if not (self.study.report.runs or self.study.report.added):
                 raise ValueError(
                     "there is no surrogate until the first round of runs is complete; "
                     "use 'nestgrid run', 'nestgrid ask' and 'nestgrid tell', or 'nestgrid regress'"

@@ -8,7 +8,7 @@ from argparse import Namespace
 
 import numpy as np
 
-from .._refinement import regress as fit_runs
+from .._execution import regress as fit_runs
 from .._surrogates import Surrogate
 from ._output import Exit, write_json
 from ._project import Project

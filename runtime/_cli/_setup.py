@@ -45,7 +45,7 @@ def init(arguments: Namespace) -> int:
     )
     bases |= dict(map(_parse_basis, arguments.bases))
     # Refuses tolerances for unknown names.
-    Options(**_options(arguments)).tolerances(outputs, math.prod(outputs.shape))
+    Options(**_options(arguments)).tolerances(outputs)
     Study(dict(inputs), basis=bases, store=arguments.store, **_options(arguments))
     Project(arguments.store).store.declare(outputs)
     show_status(Project(arguments.store), arguments.json)
@@ -58,7 +58,7 @@ def set_options(arguments: Namespace) -> int:
         raise ValueError("name an option to change, such as --tol 1e-4 or --max-runs 2000")
     options = Options(**(store.get("options") or {}) | changes)
     if store.shape is not None:
-        options.tolerances(store.outputs(), math.prod(store.shape))
+        options.tolerances(store.outputs())
     Study.open(store.path, **changes)  # Refuses bad options before they are saved.
     store.remember(options.describe())
     show_status(Project(arguments.store), arguments.json)

@@ -1,10 +1,11 @@
-"""Stores and pickles of format 1. Nothing here is loaded until one is met.
+"""Stores and pickles of earlier formats. Nothing here is loaded until one is met.
 
 This layer is frozen. Its constants and rules are those of the release that wrote the format, and
 it runs no code of a live strategy, so that tuning one cannot change how an old file opens.
 """
 
+from .format2 import upgraded_progress
 from .pickles import unpickled
 from .stores import migrate
 
-__all__ = ["migrate", "unpickled"]
+__all__ = ["migrate", "unpickled", "upgraded_progress"]

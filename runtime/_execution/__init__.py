@@ -3,5 +3,6 @@
 from .driver import run_study
 from .fit import fit, interpolate
 from .model import RunFailed
+from .regress import regress
 
-__all__ = ["RunFailed", "fit", "interpolate", "run_study"]
+__all__ = ["RunFailed", "fit", "interpolate", "regress", "run_study"]

@@ -76,6 +76,7 @@ def _run_round(study: Study, rounds: Rounds, runner: Runner, bar: Progress) -> b
     )
     for part in _in_order(rounds.ledger, batch, rows, states):
         runner.run(batch, part, bar.add)
+    bar.think()
 
     resume = "The finished runs are in the store; the same call continues."
     if isinstance(rounds.ledger, MemoryLedger):

@@ -32,6 +32,7 @@ def fit(
     checks: int | None = None,
     on_failure: str = "raise",
     stop_on_noise: bool = True,
+    runs: tuple[Any, Any] | None = None,
     vectorized: bool = True,
     executor: Any = None,
     store: StorePath | None = None,
@@ -60,8 +61,11 @@ def fit(
     derivative : callable, optional
         ``derivative(x, order)`` with a tuple of d orders. Only a Hermite basis calls it, and
         with any other it gives a warning. For an expression it is derived.
-    strategy : {"auto", "threshold"}
-        "threshold" is the paper's Algorithm 3, with `tol` as its epsilon.
+    strategy : {"auto", "bayesian", "grid", "threshold"}
+        "bayesian" learns a posterior from all runs, and needs the fewest. "grid" interpolates on
+        an adaptive sparse grid, and suits a cheap model or many digits. "auto" starts with the
+        posterior if `max_runs` is at most 1,000 and no basis is named, and hands over when either
+        is stuck. "threshold" is the paper's Algorithm 3, with `tol` as its epsilon.
     norm : {1, 2, inf}
         The norm of the criterion, with the threshold strategy.
     max_level : int
@@ -70,7 +74,7 @@ def fit(
         The budget, with checks and skipped runs. By default 1,000,000, or 100,000 if no tolerance
         is given.
     seed : int
-        Chooses the points off the grid at which the surrogate is checked.
+        Chooses the random points: the checks, and the candidates for the posterior's runs.
     checks : int, optional
         The least number of those checks before the fit counts as converged. By default 64, or a
         quarter of a small budget.
@@ -79,6 +83,9 @@ def fit(
         counts those left out and says about what share of the domain fails.
     stop_on_noise : bool
         Whether to stop once the model's own scatter keeps the error above the tolerance.
+    runs : (x, y), optional
+        Runs that were made elsewhere, in the forms that `regress` takes. They steer the new runs,
+        and `max_runs` counts only the new ones.
     vectorized : bool
         If False, `model` and `derivative` take one point of shape (d,).
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
@@ -130,6 +137,7 @@ def fit(
         on_failure=on_failure,
         stop_on_noise=stop_on_noise,
         store=store,
+        runs=runs,
     )
     return study.run(
         model,

@@ -53,6 +53,7 @@ class Progress:
             )
         self._bar.n = finished  # A round may find some of its runs in the store.
         self._bar.set_postfix_str(self._state, refresh=False)
+        self._redraw()
 
     def add(self, runs: int) -> None:
         self._runs += runs
@@ -60,6 +61,16 @@ class Progress:
             self._bar.update(runs)
         elif self._logged and time.monotonic() - self._last_time > LOG_SECONDS:
             self._log()
+
+    def think(self) -> None:
+        """Show that the strategy is at work, and not the model."""
+        if self._bar is not None:
+            self._bar.set_postfix_str(f"{self._state}, thinking".removeprefix(", "), refresh=False)
+            self._redraw()
+
+    def _redraw(self) -> None:
+        if self._bar.format_dict["elapsed"] >= self._delay:
+            self._bar.refresh()
 
     def _log(self) -> None:
         LOG.info("nestgrid: %d runs%s", self._runs, self._state and f", {self._state}")

@@ -2,7 +2,16 @@
 
 from . import blocks, orthonormal
 from .distribution import Random
-from .domain import Domain, DomainLike, from_unit, in_order, input_index, inputs_by_name, volume
+from .domain import (
+    Domain,
+    DomainLike,
+    from_unit,
+    in_order,
+    input_index,
+    inputs_by_name,
+    to_unit,
+    volume,
+)
 from .evaluation import Evaluation
 from .evolve import pruned, trim
 from .grid import (
@@ -78,6 +87,7 @@ __all__ = [
     "read_bases",
     "restore_grid",
     "rows_of",
+    "to_unit",
     "trim",
     "volume",
 ]

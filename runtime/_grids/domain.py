@@ -138,6 +138,13 @@ def from_unit(domain: Domain, unit: Floats) -> Floats:
     )
 
 
+def to_unit(domain: Domain, points: Floats) -> Floats:
+    """Undo `from_unit`. A discrete value gets the middle of its probabilities."""
+    return np.stack(
+        [source.to_unit(x) for source, x in zip(domain.inputs, points.T, strict=True)], 1
+    )
+
+
 def volume(domain: Domain) -> float:
     """The product of the ranges' widths."""
     return float(np.prod([s.high - s.low for s in domain.inputs if isinstance(s, Range)]))

@@ -35,6 +35,9 @@ class Range:
             u < 1, np.minimum(self.low + u * (self.high - self.low), self.high), self.high
         )
 
+    def to_unit(self, x: Floats) -> Floats:
+        return (x - self.low) / (self.high - self.low)
+
     def describe(self) -> dict[str, Any]:
         return {"low": self.low, "high": self.high}
 
@@ -71,6 +74,9 @@ class Discrete:
 
     def from_unit(self, u: Floats) -> Floats:
         return self.values[np.searchsorted(np.cumsum(self.weights)[:-1], u, side="right")]
+
+    def to_unit(self, x: Floats) -> Floats:
+        return (np.cumsum(self.weights) - self.weights / 2)[np.searchsorted(self.values, x)]
 
     def nearest(self, x: Floats) -> Floats:
         return self.values[np.searchsorted(self.values[:-1] + np.diff(self.values) / 2, x)]

@@ -1,23 +1,8 @@
-"""Estimate the error, decide to stop and choose the next points; regression."""
+"""The engine of rounds, and its strategies."""
 
-from .checks import rms, rms_bound
-from .engine import Engine
-from .growth import OFF_GRID, Runs
-from .options import Options, Tolerance
-from .regression import regress
+from .engine import Engine, regressed
+from .options import STRATEGIES, Options, Tolerance
 from .residue import without_residues
-from .table import Table, read_table
+from .runs import Runs
 
-__all__ = [
-    "OFF_GRID",
-    "Engine",
-    "Options",
-    "Runs",
-    "Table",
-    "Tolerance",
-    "read_table",
-    "regress",
-    "rms",
-    "rms_bound",
-    "without_residues",
-]
+__all__ = ["STRATEGIES", "Engine", "Options", "Runs", "Tolerance", "regressed", "without_residues"]

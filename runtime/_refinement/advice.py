@@ -6,19 +6,25 @@ import numpy as np
 
 from .._bases import Floats
 from .._surrogates import Outputs
+from .strategy import drowned, rms
 
 _DECADES = 100
-"""A positive output whose values span this factor is better fitted by its logarithm."""
+"""A positive output whose values span this factor is better served by its logarithm."""
 
 
-def advice(values: Floats, outputs: Outputs) -> str:
-    """What the values of [run, output] suggest."""
-    low, middle, high = np.quantile(values[~np.isnan(values[:, 0])], [0, 0.5, 1], axis=0)
-    wide = np.flatnonzero((low > 0) & (high / _DECADES > low) & (middle < high / 10))
-    if not len(wide):
+def advice(values: Floats, noise: Floats | None, outputs: Outputs) -> str:
+    """What [run, output] and the size of each output's noise suggest."""
+    low, middle, high = np.quantile(values, [0, 0.5, 1], axis=0)
+    if noise is not None and (lost := drowned(noise, rms(values - middle))).any():
+        others = f" and {lost.sum() - 1:,} more" if lost.sum() > 1 else ""
+        return (
+            f"{outputs.labels()[lost.argmax()]}{others}: all noise, as far as these runs show, so "
+            "no relative tolerance can be met; leave it out, or give it a tol above its size"
+        )
+    if not (wide := (low > 0) & (high / _DECADES > low) & (middle < high / 10)).any():
         return ""
-    label, k = outputs.labels()[wide[0]], wide[0]
+    k = wide.argmax()
     return (
-        f"{label} is positive and spans {low[k]:.2g} to {high[k]:.2g}, so its small values are "
-        "inexact and may come out negative; fit its logarithm instead"
+        f"{outputs.labels()[k]} is positive and spans {low[k]:.2g} to {high[k]:.2g}, so its small "
+        "values are inexact and may come out negative; let the model return its logarithm instead"
     )

@@ -1,86 +1,68 @@
-"""Model runs off the grid: checks of the error, and probes of where it comes from."""
+"""Random runs, which measure the error of whatever was fitted without them."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
-from numpy.typing import NDArray
 
 from .._bases import Floats
-from .._grids import Evaluation, Index, Space, from_unit
-from .growth import Growth
+from .._grids import from_unit
+from .runs import Mask, Numbers, RunTable
 
+CHECKS = 64
+"""Before a fit counts as converged. They see a feature of 5% of the domain 24 times in 25."""
+FEWEST_CHECKS = 8
+"""Fewer say too little about the error."""
 _STRIDES = np.sqrt([2.0, 3, 7, 11]) % 1
 """Steps of a Kronecker sequence: irrational, so that it cannot keep time with the grid."""
-_SHARE_SAMPLES = 2000
+
+Hopeless = Callable[[Floats], Mask]
+"""Says at which of some points the model is expected to fail."""
 
 
 class Checks:
-    """The surrogate's residuals at a growth's sites. Those in `rows` are random."""
+    """The seed's sequence of random points, as far as it has been drawn."""
 
-    def __init__(self, growth: Growth, seed: int) -> None:
-        self._growth, self.seed = growth, seed
-        self.rows = np.empty(0, np.int64)
-        self.residuals: Floats = np.empty((0, 0))
-        self._boxed: tuple[Space, Floats] = growth.space, growth.sites[:0]
+    def __init__(self, table: RunTable, seed: int) -> None:
+        self._table, self.seed = table, seed
+        self.runs: Numbers = np.empty(0, np.int64)
 
-    def draw(self, n: int) -> None:
-        """Add n more checks, each uniform. In the first few inputs they also keep well apart."""
-        d, count = self._growth.space.d, len(self.rows)
-        shift, points = self.uniform(0, 1)[0, : len(_STRIDES)], self.uniform(1 + count, n)
-        points[:, : len(shift)] = (shift + (count + np.arange(n))[:, None] * _STRIDES[:d]) % 1
-        self.rows = np.r_[self.rows, self._growth.add_sites(points) + np.arange(n)]
+    def draw(self, count: int, hopeless: Hopeless | None = None) -> bool:
+        """Draw up to this many more, as the budget allows, and say whether any were.
 
-    def forget(self, sites: int) -> None:
-        """Drop the checks from this site on."""
-        self.rows = self.rows[self.rows < sites]
+        Once a region has shown that it fails, only one in so many of its checks is run.
+        """
+        table, start = self._table, len(self.runs)
+        if (count := min(count, table.room)) <= 0:
+            return False
+        d = table.domain.d
+        shift, unit = (
+            uniform(self.seed, 0, 1, d)[0, : len(_STRIDES)],
+            uniform(self.seed, 1 + start, count, d),
+        )
+        positions = start + np.arange(count)
+        unit[:, : len(shift)] = (shift + positions[:, None] * _STRIDES[:d]) % 1  # They keep apart.
+        points, made = from_unit(table.domain, unit), np.ones(count, bool)
+        answered = self.runs[(self.runs >= 0) & (self.runs < table.answered)]
+        if hopeless and table.failed[answered].sum() >= FEWEST_CHECKS:
+            made = ~hopeless(points) | (positions % FEWEST_CHECKS == 0)
+        self.runs = np.r_[self.runs, np.full(count, -1)]
+        self.runs[positions[made]] = table.request_off_grid(unit[made], points[made])
+        return True
 
-    def uniform(self, start: int, n: int) -> Floats:
-        """Rows of the seed's random numbers. Every NumPy release gives this raw stream."""
-        d = self._growth.space.d
-        bits = np.random.PCG64(self.seed).advance(start * d).random_raw(n * d)
-        points: Floats = ((bits >> 12) + 0.5) * 2.0**-52
-        return points.reshape(n, d)
-
-    def compare(self) -> None:
-        """Bring the residuals up to date with the growth. A failed run's are NaN."""
-        self.residuals = self.residuals_of(self._growth.index, self._growth.coefficients)
-
-    def residuals_of(self, index: Index, coefficients: Floats) -> Floats:
-        """[site, output] for any function on the domain."""
-        growth, (space, box) = self._growth, self._boxed
-        box = box[: len(growth.site_runs) * (space is index.space)]
-        if len(new := growth.sites[len(box) : len(growth.site_runs)]):
-            box = np.concatenate([box, index.space.unit_to_box(new)])
-        self._boxed = index.space, box
-        return self.values() - Evaluation(index, coefficients).in_box(box)
-
-    def values(self) -> Floats:
-        """[site, output]: what the model gave."""
-        return self._growth.values_of(self._growth.site_runs)
-
-    def answered(self) -> NDArray[np.int64]:
-        """The sites of the checks that have values."""
-        rows = self.rows[self.rows < len(self.residuals)]
-        return np.compress(~np.isnan(self.residuals[rows, 0]), rows)
-
-    def failed_share(self) -> float:
-        """The share of the domain that fails: where the grid shows it, and where only checks do."""
-        growth, tried = self._growth, self.rows[self.rows < len(self.residuals)]
-        sites = np.concatenate([growth.sites[tried], self.uniform(1, _SHARE_SAMPLES)])
-        shown = growth.would_fail(from_unit(growth.space.domain, sites))
-        unshown = np.isnan(self.residuals[tried, 0]) & ~shown[: len(tried)]
-        return float(shown[len(tried) :].mean() + unshown.sum() / max(len(tried), 1))
+    def withdraw(self) -> None:
+        """Forget the checks from the first one that the table has withdrawn."""
+        self.runs = self.runs[: np.argmax(np.r_[self.runs >= len(self._table.points), True])]
 
 
-def rms(rows: Floats) -> Floats:
-    """Of each column, at any scale. 0 without rows."""
-    size: Floats = np.hypot.reduce(rows, axis=0, initial=0) / np.sqrt(max(len(rows), 1))
-    return size
+def uniform(seed: int, start: int, n: int, d: int) -> Floats:
+    """Rows of a seed's random numbers in (0, 1). Every NumPy release gives this raw stream."""
+    bits = np.random.PCG64(seed).advance(start * d).random_raw(n * d)
+    points: Floats = ((bits >> 12) + 0.5) * 2.0**-52
+    return points.reshape(n, d)
 
 
-def rms_bound(rows: Floats) -> Floats:
-    """The RMS plus one standard error, which raises it where a few rows decide it."""
-    size = rms(rows)
-    scaled = rows / np.where(size > 0, size, 1)
-    bound: Floats = size * (1 + np.sqrt((scaled**4).sum(axis=0)) / max(2 * len(scaled), 1))
-    return bound
+def sample(seed: int, purpose: int, n: int, d: int) -> Floats:
+    """Random probabilities that share none with the checks, or with another `purpose`."""
+    return uniform(seed, (1 + purpose) << 40, n, d)

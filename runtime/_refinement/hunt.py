@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from .._bases import Floats
-from .._grids import Discrete, Random, Space
-from .checks import Checks
+from .._grids import to_unit
 from .growth import Growth
+from .runs import Numbers
 
 _HUNTED = 8
 """The checks that a hunt refines around. For wavelets, that spoils them as evidence."""
@@ -16,45 +16,46 @@ _PER_LEVEL = 0.3
 
 
 class Hunt:
-    """Refines around the worst checks. With many inputs, it first probes which of them matter."""
+    """Refines around the worst checks. With many inputs, it first finds which of them matter."""
 
-    def __init__(self, growth: Growth, checks: Checks) -> None:
-        self._growth, self._checks = growth, checks
+    def __init__(self, growth: Growth) -> None:
+        self._growth = growth
         self.spoiled = 0
-        self.probed: dict[int, int] = {}
-        """For a check's site, where its probes start: one for each input, moved to its anchor."""
+        self.moves: Numbers = np.empty((0, 1 + growth.space.d), np.int64)
+        """For some checks: the run, and those at its point with one input moved to the anchor."""
 
-    def __call__(self, output: int, least: int, most: int, limit: int) -> None:
+    def __call__(self, checks: Numbers, output: int, least: int, most: int, limit: int) -> None:
         """Add `least` to `most` runs, as far as the grid's `limit` of rows has room for them."""
-        growth, space = self._growth, self._growth.space
-        size, rows = np.abs(self._checks.residuals[:, output]), self._checks.answered()
-        rows = rows[np.argsort(-size[rows], kind="stable")[:_HUNTED]]
-        cost = np.maximum(space.shapes[:, 0], 2)
-        worst, odds = int(rows[0]), 1 / cost
+        growth, space, table = self._growth, self._growth.space, self._growth.table
+
+        def residuals(runs: Numbers) -> Floats:
+            return (table.values_of(runs) - growth.at(table.points[runs]))[:, output]
+
+        checks = checks[np.argsort(-np.abs(residuals(checks)), kind="stable")[:_HUNTED]]
+        worst, cost = abs(residuals(checks)[0]), np.maximum(space.shapes[:, 0], 2)
+        odds = 1 / cost
         if (growth.caps >= 0).sum() > 2:
-            probed = max(self.probed, key=lambda k: size[k], default=None)
-            if probed is not None and size[probed] >= size[worst] / 3:
-                rows, odds = np.union1d(rows, probed), self._odds(probed, output, cost)
+            sizes = np.abs(residuals(self.moves[:, 0]))
+            if sizes.max(initial=-1) >= worst / 3:
+                moves = self.moves[sizes.argmax()]
+                checks, odds = np.union1d(checks, moves[0]), _odds(residuals(moves), cost)
             elif space.d <= limit - growth.tree.size:
-                points = np.tile(growth.sites[worst], (space.d, 1))
-                np.fill_diagonal(points, _anchors(space))
-                self.probed[worst] = growth.add_sites(points)
+                points = np.tile(table.points[checks[0]], (space.d, 1))
+                np.fill_diagonal(points, growth.anchor)
+                moved = table.request_off_grid(to_unit(space.domain, points), points)
+                self.moves = np.vstack([self.moves, np.r_[checks[0], moved]])
                 return
         self.spoiled += _HUNTED * (not space.chains.all())
-        sizes = (size[rows] / size[worst]) ** 2
-        _surround(growth, growth.sites[rows], sizes, odds, least, most, limit)
+        unit, sizes = to_unit(space.domain, table.points[checks]), (residuals(checks) / worst) ** 2
+        _surround(growth, unit, sizes, odds, least, most, limit)
 
-    def forget(self, sites: int) -> None:
-        """Drop the probes from this site on."""
-        self.probed = {check: start for check, start in self.probed.items() if start < sites}
 
-    def _odds(self, check: int, output: int, cost: Floats) -> Floats:
-        """How strongly a probed check suggests each direction, per run that it would cost."""
-        start, residuals = self.probed[check], self._checks.residuals[:, output]
-        kept = np.nan_to_num(residuals[start : start + len(cost)] / residuals[check], nan=0.5)
-        share = np.clip(np.abs(1 - kept), 1e-6, 1)
-        # A residual that vanishes on an anchor plane is made only of elements with that direction.
-        return np.where(np.abs(kept) < 1e-3, 2, share / share.max() / cost)
+def _odds(residuals: Floats, cost: Floats) -> Floats:
+    """How strongly a check's residual and those of its moves suggest each direction, per run."""
+    kept = np.nan_to_num(residuals[1:] / residuals[0], nan=0.5)
+    share = np.clip(np.abs(1 - kept), 1e-6, 1)
+    # A residual that vanishes on an anchor plane is made only of elements with that direction.
+    return np.where(np.abs(kept) < 1e-3, 2, share / share.max() / cost)
 
 
 def _surround(
@@ -84,18 +85,3 @@ def _surround(
         tree.add_children(group, np.full(len(group), np.inf), start + most, limit)
         if tree.size >= start + least:
             return
-
-
-def _anchors(space: Space) -> list[float]:
-    """The probability of each input's anchor."""
-    anchors = []
-    for axis in space.axes:
-        source, (low, high) = axis.input, axis.box
-        if isinstance(source, Discrete):
-            at = source.values == axis.anchor
-            anchors.append((np.cumsum(source.weights) - source.weights / 2)[at][0])
-        elif isinstance(source, Random) and axis.polynomials:
-            anchors.append(source.to_unit(np.array(axis.anchor)))
-        else:
-            anchors.append((axis.anchor - low) / (high - low))
-    return anchors

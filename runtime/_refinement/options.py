@@ -21,8 +21,7 @@ _DEFAULT_RUNS = 100_000
 _SAFETY_RUNS = 1_000_000
 """The budget with one, so that a tolerance out of reach still ends."""
 _MOST_CHECKS = 10**7
-_ENDING = ("tol", "rtol", "max_runs", "checks", "on_failure", "stop_on_noise")
-"""The options that say when to stop. A study that changes only these goes on where it is."""
+STRATEGIES = "auto", "bayesian", "grid", "threshold"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -57,11 +56,11 @@ class Options:
             raise ValueError(f"on_failure must be 'raise' or 'skip', not {self.on_failure!r}")
         if not isinstance(self.stop_on_noise, bool):
             raise TypeError(f"stop_on_noise must be True or False, not {self.stop_on_noise!r}")
-        if self.strategy not in ("auto", "threshold"):
-            raise ValueError(f"strategy must be 'auto' or 'threshold', not {self.strategy!r}")
-        if self.strategy == "auto" and norm != 2:
+        if self.strategy not in STRATEGIES:
+            raise ValueError(f"strategy must be one of {STRATEGIES}, not {self.strategy!r}")
+        if self.strategy != "threshold" and norm != 2:
             raise ValueError(
-                f"'auto' bounds the RMS error; norm={norm:g} needs strategy='threshold'"
+                f"{self.strategy!r} bounds the RMS error; norm={norm:g} needs strategy='threshold'"
             )
         if self.strategy == "threshold" and (
             self.tol is None or self.rtol is not None or self.checks
@@ -78,9 +77,9 @@ class Options:
         default = _DEFAULT_RUNS if self.tol is None and self.rtol is None else _SAFETY_RUNS
         return min(self.max_runs or default, MAX_SIZE)
 
-    def tolerances(self, outputs: Outputs, columns: int) -> tuple[Floats, Floats]:
+    def tolerances(self, outputs: Outputs) -> tuple[Floats, Floats]:
         """The absolute and the relative tolerance of each column. With neither, the default."""
-        both = np.full((2, columns), np.nan)
+        both = np.full((2, math.prod(outputs.shape)), np.nan)
         for row, option, given in zip(both, ("tol", "rtol"), (self.tol, self.rtol), strict=True):
             if isinstance(given, Mapping):
                 for name, value in given.items():
@@ -98,12 +97,12 @@ class Options:
         return dataclasses.asdict(self)
 
     def continues(self, other: Options) -> bool:
-        """Whether the two would choose their runs in the same way."""
-        return all(
-            value == getattr(other, name)
-            for name, value in vars(self).items()
-            if name not in _ENDING
+        """Whether a study with these options can go on where one with the others is."""
+        ours, theirs = (
+            (own.strategy == "threshold", own.norm, own.max_level, own.seed)
+            for own in (self, other)
         )
+        return ours == theirs
 
 
 def _tolerance(option: str, given: Any) -> Tolerance:

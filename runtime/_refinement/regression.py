@@ -1,119 +1,181 @@
-"""Surrogates by least squares, for runs that exist already or are too rough to interpolate."""
+"""From a posterior to a result: its errors over the domain, and its mean on a sparse grid."""
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .._arguments import require_room, whole
-from .._bases import Floats, leja
-from .._grids import Domain, DomainLike, Grid, Index, Space
-from .._surrogates import Report, Surrogate, basis_names
-from .advice import advice
-from .least_squares import Rows, sparse_fit
-from .residue import without_residues
-from .table import check_for_regression, read_table
+from .._bases import Basis, Floats, basis, leja
+from .._grids import Evaluation
+from .._posterior import Learner, Posterior, representatives
+from .._surrogates import Outputs
+from .expansion import MOST_POINTS, grid_for, interpolated
+from .options import Options
+from .runs import Mask
+from .strategy import Result, rms, rounding_of
 
-_MOST_DEGREE = 26
-"""What the rounds of `learn_terms` can reach."""
-_BYTES = 600
-"""Of memory for each row and input: its polynomials, and copies of them."""
-_TAIL_DEGREE, _TAIL = 4, 5
-"""Polynomials up to this degree have a mean square above that only in the tails of a density."""
-
-
-class Regression(NamedTuple):
-    """A function, its estimated error, and each row's residual under a fit that did not see it."""
-
-    function: tuple[Index, Floats]
-    errors: Floats
-    held_out: Floats
+EXPANDED = 0.2
+"""The error of the expansion, as a share of the posterior's uncertainty. It adds 2% to that."""
+_FEW_OUTPUTS = 6
+"""An output of more numbers is a series or a field."""
+_MOST_NUMBERS = 2 * 10**7
+"""Values of outputs that are held at a time: 160 MB."""
 
 
-def regress(x: Any, y: Any, domain: DomainLike, seed: int = 0) -> Surrogate:
-    """Fit polynomials to runs that exist already. It chooses the terms, and smooths noise.
+class Errors(NamedTuple):
+    """RMS values over the domain, for each output."""
 
-    Parameters
-    ----------
-    x : array, mapping or data frame
-        The inputs: shape (n, d), or a column for each of the domain's names. They should be
-        spread over the domain, since the error is estimated from them. Points may repeat.
-    y : array, mapping or data frame
-        The outputs: shape (n,) or (n, ...), or such by name. Rows with NaN are left out.
-    domain : int, sequence or mapping
-        As for `fit`. The surrogate's statistics are under these distributions.
-    seed : int
-        Chooses the folds of the cross-validation.
+    uncertainty: Floats
+    """The error of the posterior's mean, against the model without its noise."""
+    noise: Floats
+    spread: Floats
+    """The model's standard deviation, noise included."""
 
-    Returns
-    -------
-    Surrogate
-        Its ``report.errors`` are those at a new run, noise included.
+    @property
+    def total(self) -> Floats:
+        """The error at a new run."""
+        return np.hypot(self.uncertainty, self.noise)
 
-    Examples
-    --------
-    >>> import nestgrid as ng
-    >>> x = np.random.default_rng(0).random((40, 2))
-    >>> round(float(ng.regress(x, x[:, 0] * x[:, 1] ** 2, 2).mean()), 6)
-    0.166667
+
+def groups_of(outputs: Outputs) -> list[NDArray[np.intp]]:
+    """The outputs that share a prior: each series or field, and single numbers if they are many."""
+    columns = np.arange(np.prod(outputs.shape, dtype=int))
+    parts = [columns[where] for where in outputs.slices().values()] or [columns]
+    series = [part for part in parts if len(part) > _FEW_OUTPUTS]
+    numbers = np.setdiff1d(columns, np.concatenate([columns[:0], *series]))
+    return series + (list(numbers[:, None]) if len(numbers) <= _FEW_OUTPUTS else [numbers])
+
+
+def errors_of(
+    learner: Learner, points: Floats, odds: Floats, posterior: Posterior | None = None
+) -> Errors:
+    """The calibrated errors, from random points and the probability that runs succeed there."""
+    posterior = posterior or learner.posterior
+    count = min(len(points), max(_MOST_NUMBERS // 4 // len(posterior.constants), 64))
+    points, odds = points[:count], odds[:count] + np.finfo(float).tiny
+    weights, calibration = np.sqrt(odds / odds.mean())[:, None], learner.calibration
+    mean, uncertainty, noise = posterior.predict(points)
+    own, scatter = rms(uncertainty * weights), rms(noise * weights)
+    gaps = [rms(posterior.gap_errors(gap, points) * weights) for gap in posterior.gaps()]
+    # Whatever the runs' surprises show beyond the claims is laid to both parts alike.
+    own, scatter = np.hypot.reduce([calibration * own, *gaps]), calibration * scatter
+    mean -= mean[0].copy()
+    spread = np.hypot(rms((mean - odds / odds.sum() @ mean) * weights), scatter)
+    return Errors(own, scatter, spread)
+
+
+def regression(
+    learner: Learner,
+    x: Floats,
+    y: Floats,
+    points: Floats,
+    odds: Floats,
+    outputs: Outputs,
+    bases: Sequence[Basis | None],
+    options: Options,
+    others: tuple[Result, Mask] | None = None,
+) -> Result:
+    """The mean of the posterior of these runs on a grid, with the expansion's error counted.
+
+    The exponential of a polynomial can be too sharp for any grid, and a plain fit then does better.
     """
-    inputs, seed = Domain(domain), whole("seed", seed, 0, 2**64 - 1)
-    table = read_table(x, y, inputs)
-    needed = _BYTES * table.points.size + 64 * table.values.size
-    require_room("the table", len(table.points), needed, "rows", "fit a random part of it")
-    check_for_regression(table, inputs)
-    usable, outputs = table.usable, table.outputs
-    points, values, failed = table.points[usable], table.values[usable], int((~usable).sum())
-    (index, coefficients), errors, _ = least_squares(inputs, points, values, seed)
-    grid = Grid(index)
-    report = Report(
-        len(values),
-        True,
-        "regression: the error is estimated by cross-validation",
-        float(errors.max()),
-        output_errors=errors.reshape(outputs.shape).tolist(),
-        method="regression",
-        bases=basis_names(grid),
-        failed=failed,
-        failed_share=failed / len(usable),
-        advice=advice(values, outputs),
-    )
-    coefficients = coefficients.reshape(-1, *outputs.shape)
-    return Surrogate(grid, coefficients, report=report, outputs=outputs)
-
-
-def least_squares(
-    domain: Domain, x: Floats, y: Floats, seed: int, judges: Rows | None = None
-) -> Regression:
-    """Fit finite [row, output] at points of the domain. `judges` are as for `sparse_fit`."""
-    space, tables = Space(domain, [leja()] * domain.d), []
-    for axis, column in zip(space.axes, x.T, strict=True):
-        assert axis.polynomials is not None
-        degree = min(_MOST_DEGREE, len(np.unique(column)) - 1)
-        tables.append(
-            axis.polynomials.newton.orthonormal_at(axis.polynomials.to_unit(column), degree)
+    posterior, results = learner.posterior, []
+    while True:
+        errors = errors_of(learner, points, odds, posterior)
+        results.append(
+            _expanded(
+                posterior, errors, rounding_of(y), points, odds, bases, options, others
+            )._replace(findings=findings(posterior, outputs))
         )
-    weights = None
-    if judges is not None:  # A grid has far more runs in the tails than their share.
-        squares = [np.square(table[:, : _TAIL_DEGREE + 1]).mean(axis=1) for table in tables]
-        weights = 1 / np.maximum(np.array(squares) / _TAIL, 1).prod(axis=0)
-    fit = sparse_fit(tables, without_residues(y, x), seed, weights, judges)
+        sharp = [part.columns for part in posterior.parts if part.ceiling is not None]
+        if not any(
+            (results[-1].errors > np.sqrt(2) * errors.total + rounding_of(y))[columns].any()
+            for columns in sharp
+        ):
+            break
+        posterior = learner.without_logarithms(x, y)
+    scale = np.where(errors.spread > 0, errors.spread, np.inf)
+    return min(results, key=lambda result: np.square(result.errors / scale).sum())
 
-    # A term's active directions are a path of prefixes, whose last element is the term.
-    term, direction = np.nonzero(fit.degrees)
-    prefix = np.where(np.diff(term, prepend=-1) == 0, np.arange(len(term)), 0)
-    node = 1 << fit.degrees[term, direction] >> 2
-    tree = space.tree()
-    elements = tree.add_keys(
-        np.r_[0, prefix].astype(np.int32),
-        np.r_[0, direction].astype(np.int32),
-        np.r_[0, node],
-        False,
+
+def _expanded(
+    posterior: Posterior,
+    errors: Errors,
+    rounding: Floats,
+    points: Floats,
+    odds: Floats,
+    bases: Sequence[Basis | None],
+    options: Options,
+    others: tuple[Result, Mask] | None,
+) -> Result:
+    domain, kinked = posterior.inputs.domain, {gap.input for gap in posterior.gaps()}
+    total, tol = errors.total, np.maximum(EXPANDED * errors.uncertainty, rounding)
+    wavelets = basis(2, continuous=True)
+    bases = [own or (wavelets if m in kinked else leja()) for m, own in enumerate(bases)]
+    if others:
+        (elements, given, *_), theirs = others
+        bases = [
+            own if own.wavelets else ours
+            for own, ours in zip(elements.space.bases, bases, strict=True)
+        ]
+        total, tol = (
+            np.where(theirs, others[0].errors, total),
+            np.where(theirs, np.maximum(EXPANDED * others[0].errors, rounding), tol),
+        )
+
+    def function(x: Floats, columns: NDArray[np.intp]) -> Floats:
+        values = posterior.take(columns).mean(x)
+        if others:
+            kept = Evaluation(elements, np.ascontiguousarray(given[:, columns])).in_box(
+                elements.space.to_box(x)
+            )
+            values = np.where(theirs[columns], kept, values)
+        return values
+
+    every = np.arange(len(tol))
+    few = representatives(errors.spread)[0]
+    most = min(MOST_POINTS, _MOST_NUMBERS // len(tol))
+    index = grid_for(
+        lambda x: function(x, few), domain, bases, np.where(tol > 0, tol, 1)[few], options, most
     )
-    index = Index(tree, space)
-    data = np.zeros((index.size, y.shape[1]))
-    data[elements[np.cumsum(np.count_nonzero(fit.degrees, axis=1))]] = fit.coefficients
-    data = data[index.order]
-    index.sweep("from_orthonormal", data)
-    return Regression((index, data), fit.errors, fit.held_out)
+    coefficients = interpolated(lambda x: function(x, every), index)
+    count = max(_MOST_NUMBERS // 4 // len(tol), 64)
+    points, odds = points[:count], odds[:count] + np.finfo(float).tiny
+    lost = Evaluation(index, coefficients).in_box(index.space.to_box(points)) - function(
+        points, every
+    )
+    return Result(
+        index,
+        coefficients,
+        np.hypot(total, rms(lost * np.sqrt(odds / odds.mean())[:, None])),
+        "regression",
+    )
+
+
+def findings(posterior: Posterior, outputs: Outputs) -> tuple[str, ...]:
+    """Which outputs were fitted in logarithms, and where they have kinks, in words."""
+
+    def whose(columns: NDArray[np.intp]) -> str:
+        labels = outputs.labels()
+        names = list(
+            dict.fromkeys(
+                labels[k].partition("[")[0] if len(columns) > 1 else labels[k] for k in columns
+            )
+        )
+        return ", ".join(names[:_FEW_OUTPUTS]) + ", ..." * (len(names) > _FEW_OUTPUTS)
+
+    names = posterior.inputs.domain.names
+    return (
+        *(
+            f"the logarithm of {whose(part.columns)} was fitted"
+            for part in posterior.parts
+            if part.ceiling is not None
+        ),
+        *(
+            f"{whose(gap.columns)} has a kink or a jump at {names[gap.input]} = {gap.place:.6g}"
+            for gap in posterior.gaps()
+        ),
+    )

@@ -5,16 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from .._bases import Floats
-from .checks import rms
+from .runs import Mask
 
 _BITS, _SHARE, _LARGEST = 8, 1e-12, 1e-6
 """What a cancellation leaves has few bits, is tiny beside the other numbers of a run, and is too
 small to be a count or a flag."""
-_ALL_NOISE = 0.6
-"""With more bits, noise must be this share of its size, and another output must dwarf it."""
 
 
-def residue_levels(values: Floats, inputs: Floats, noise: Floats | float = 0.0) -> Floats:
+def residue_levels(values: Floats, inputs: Floats, noisy: Mask | bool = False) -> Floats:
     """The constant of each such output of [run, output], and NaN for the others."""
     if not len(values):
         return np.full(values.shape[1], np.nan)
@@ -25,7 +23,7 @@ def residue_levels(values: Floats, inputs: Floats, noise: Floats | float = 0.0) 
     if not tiny.any():
         return np.full(len(size), np.nan)
     units = np.ldexp(values - values[0], _BITS - np.frexp(size)[1])
-    drowned = (noise > _ALL_NOISE * rms(values)) & (size < _SHARE * largest.max())
+    drowned = noisy & (largest < _SHARE * largest.max())  # Another output dwarfs it.
     tiny &= (units == np.round(units)).all(axis=0) | drowned
     middle = np.median(values, axis=0)
     return np.where(tiny, np.where(np.abs(middle) > size, middle, 0.0), np.nan)

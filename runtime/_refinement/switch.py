@@ -15,8 +15,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from .._bases import Basis, Floats, Newton, basis
 from .._grids import Axis, Discrete, Int32s, Random, Space
-from .estimate import Mask
 from .growth import Growth
+from .runs import Mask
 
 _SUSPECT, _PLAIN, _SURE = 4, 8, 16
 """The degrees at which slow decay shows, a plain kink does, and any other differs from a peak."""
@@ -41,13 +41,15 @@ class Pole(NamedTuple):
     elements: Int32s
 
 
-def switch_bases(growth: Growth, free: Sequence[bool], unit: Floats, room: int) -> bool:
+def switch_bases(
+    growth: Growth, free: Sequence[bool], unit: Floats, room: int, max_level: int
+) -> bool:
     """Change the bases of the `free` inputs that need it, and say whether any did."""
     space, bases = growth.space, list(growth.space.bases)
     for m, pole in _suspects(growth, free, unit, room, _PLAIN):
         spent = growth.index.levels[m] >= space.axes[m].cap
         runs = growth.row_runs[growth.tree.keys()[3][pole.elements]]
-        known = np.r_[True, ~np.isnan(growth.values_of(runs)[:, 0])]
+        known = np.r_[True, ~np.isnan(growth.table.values_of(runs)[:, 0])]
         bases[m] = _wavelets_for(space.axes[m], pole.surpluses, known, spent) or bases[m]
     if bases == list(space.bases):
         return False
@@ -55,7 +57,7 @@ def switch_bases(growth: Growth, free: Sequence[bool], unit: Floats, room: int) 
     prefix, direction, node, _ = growth.tree.keys()
     # Degrees 1 to 4 may be the runs of the wavelets' first four nodes.
     first = np.minimum(np.frexp(node)[1], 3).clip(
-        None, (1 << new.caps(growth.max_level).clip(0, 2)[direction]) - 1
+        None, (1 << new.caps(max_level).clip(0, 2)[direction]) - 1
     )
     growth.rebase(
         new, (prefix, direction, np.where((space.chains & ~new.chains)[direction], first, node))
@@ -84,7 +86,7 @@ def _suspects(
 ) -> Iterator[tuple[int, Pole]]:
     """Each input that could change, with its roughest pole, if that has reached this degree."""
     space, levels = growth.space, growth.index.levels
-    if room < max(_SPARE * growth.runs, _LEAST_ROOM + 2 * space.d):
+    if room < max(_SPARE * growth.table.spent, _LEAST_ROOM + 2 * space.d):
         return
     for m in np.flatnonzero(space.chains & free).tolist():
         if not isinstance(space.axes[m].input, Discrete) and levels[m] >= max(degree - 1, _SUSPECT):

@@ -7,6 +7,7 @@ from .notices import notify
 from .rounds import Rounds, select
 from .store import Store, StorePath, describe_input, open_store
 from .study import SKIP_HINT, ModelError, Study, failure_error, open_rounds, study_of, where
+from .table import check_for_regression, read_table
 from .telling import record_news, sort_rows, unknown_rows
 
 __all__ = [
@@ -26,12 +27,14 @@ __all__ = [
     "Store",
     "StorePath",
     "Study",
+    "check_for_regression",
     "describe_bases",
     "describe_input",
     "failure_error",
     "notify",
     "open_rounds",
     "open_store",
+    "read_table",
     "record_news",
     "restore_bases",
     "select",

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._surrogates import Surrogate, to_bytes
+
 _TYPES = {"<i4": np.int32, "<i8": np.int64, "<f8": np.float64}
 
 
@@ -29,14 +31,14 @@ def encode(key: str, value: Any) -> tuple[str, str, bytes | None, int]:
     if isinstance(value, np.ndarray):
         array = value.astype(value.dtype.newbyteorder("<"))
         value, data = [array.dtype.str, array.shape], array.tobytes()
-    elif isinstance(value, bytes):
-        value, data = None, value
+    elif isinstance(value, bytes | Surrogate):
+        value, data = None, value if isinstance(value, bytes) else to_bytes(value)
     text = to_json(value)
     return key, text, data, _checksum(key, text, data)
 
 
 def decode(key: str, text: str, data: bytes | None, checksum: int) -> Any:
-    """The value that `encode` was given."""
+    """The value that `encode` was given; for a surrogate, the content of its file."""
     if checksum != _checksum(key, text, data):
         raise ValueError(f"the entry {key!r} fails its checksum")
     value = json.loads(text)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -94,6 +95,14 @@ class Ledger(ABC):
         """The ids of a round that follows `start` earlier runs. Runs not seen before are NEW."""
 
     @abstractmethod
+    def enter_added(self, points: Floats) -> Int64s:
+        """Ids for runs that were made elsewhere. Record their results in the same transaction."""
+
+    @abstractmethod
+    def added(self) -> Int64s:
+        """The ids of all runs that were made elsewhere, in order."""
+
+    @abstractmethod
     def batch(self, ids: Int64s) -> Batch:
         """The points and orders of known runs."""
 
@@ -126,7 +135,7 @@ class Ledger(ABC):
 
 
 class MemoryLedger(Ledger):
-    """Arrays indexed by id. A plan that starts again finds its runs by their order."""
+    """Arrays indexed by id. A plan that starts again finds the rounds that it posed before."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -134,22 +143,38 @@ class MemoryLedger(Ledger):
         self._states = np.full(2, UNKNOWN, np.int8)
         self._values: Floats | None = None
         self._outputs: Outputs | None = None
-        self._rounds: dict[int, tuple[Floats, Int64s]] = {}
+        self._batches: list[Batch] = []
+        self._rounds: dict[tuple[int, int, int], Int64s] = {}
+        self._added: Int64s = np.empty(0, np.int64)
         self._causes: dict[int, tuple[str, int]] = {}
 
     def _known_outputs(self) -> Outputs | None:
         return self._outputs
 
     def batch(self, ids: Int64s) -> Batch:
-        points, orders = map(np.concatenate, zip(*self._rounds.values(), strict=True))
+        points = np.concatenate([batch.points for batch in self._batches])
+        orders = np.concatenate([batch.orders for batch in self._batches])
         return Batch(ids, points[ids - 1], orders[ids - 1])
 
     def enter(self, points: Floats, orders: Int64s, places: Floats, start: int) -> Int64s:
-        self._rounds[start] = points, orders
-        end = 1 + start + len(points)
-        added = np.full(max(0, end + 1 - len(self._states)), NEW, np.int8)
-        self._states = np.concatenate([self._states[:-1], added, self._states[-1:]])
-        return np.arange(1 + start, end, dtype=np.int64)
+        key = start, len(points), zlib.crc32(points.tobytes())
+        if key not in self._rounds:
+            self._rounds[key] = self._append(points, orders)
+        return self._rounds[key]
+
+    def enter_added(self, points: Floats) -> Int64s:
+        ids = self._append(points, np.zeros(points.shape, np.int64))
+        self._added = np.r_[self._added, ids]
+        return ids
+
+    def added(self) -> Int64s:
+        return self._added
+
+    def _append(self, points: Floats, orders: Int64s) -> Int64s:
+        ids = len(self._states) - 1 + np.arange(len(points))
+        self._batches.append(Batch(ids, points, orders))
+        self._states = np.insert(self._states, -1, np.full(len(points), NEW, np.int8))
+        return ids
 
     def states(self, ids: Int64s) -> NDArray[np.int8]:
         return self._states.take(ids, mode="clip")

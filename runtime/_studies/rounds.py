@@ -26,9 +26,10 @@ class Plan(Protocol):
     domain: Domain
     hermite: bool
     done: bool
-    round: Runs
     report: Report
 
+    @property
+    def round(self) -> Runs: ...
     @property
     def total(self) -> int | None: ...
     @property
@@ -49,6 +50,7 @@ class Rounds:
     _batch: Batch | None
     _open: Int64s
     _skipped: Int64s
+    _added: Int64s
     _serial: int | None
     _torn: bool
 
@@ -60,15 +62,15 @@ class Rounds:
         *,
         skip: bool = False,
     ) -> None:
-        self._start, self.ledger, self._options, self.skip = start, ledger, options, skip
+        self._start, self.ledger, self.options, self.skip = start, ledger, options, skip
         self._revised: dict[str, Any] | None = None
-        """The progress at the last late result, for a ledger that records none."""
+        """The progress at the last call of `revise`, for a ledger that records none."""
         self._load()
 
     @property
     def completed(self) -> int:
-        """The runs of the complete rounds."""
-        return len(self._ids)
+        """The runs of the complete rounds, without those that were made elsewhere."""
+        return len(self._ids) - int(np.isin(self._added, self._ids).sum())
 
     def current(self) -> tuple[Batch, Int64s, NDArray[np.int8]]:
         """The first unfinished round, its unfinished rows, and their states. Empty at the end."""
@@ -81,20 +83,26 @@ class Rounds:
                     self._enter()
                     continue
                 if len(self._skipped) and (ledger.states(self._skipped) == DONE).any():
-                    self._revised = self._progress()
-                    self._load()
+                    self.revise()
                     continue
+                if not self.skip and len(owed := np.setdiff1d(self._skipped, self._added)):
+                    return ledger.batch(owed), np.arange(len(owed)), ledger.states(owed)
                 states = ledger.states(self._batch.ids[self._open])
                 self._open, states = self._open[states != DONE], states[states != DONE]
                 # With no result at all, there is nothing to go around failures with.
-                skip = self.skip and bool(self.completed or len(states) < len(self._batch))
+                skip = self.skip and bool(len(self._ids) or len(states) < len(self._batch))
                 waiting = (states != FAILED) | (not skip)
                 if self.plan.done or waiting.any():
                     return self._batch, self._open[waiting], states[waiting]
                 self._torn = True  # Ctrl-C could leave the plan halfway through a step.
-                self.plan.advance(self._values(self._batch.ids), ledger.outputs())
-                self._ids, self._batch = np.r_[self._ids, self._batch.ids], None
+                self._advance(self._batch.ids)
                 self._torn = False
+
+    def revise(self) -> None:
+        """Take account of results that came outside the current round."""
+        if self._batch is not None and not self._torn:
+            self._revised = self._progress()
+        self._torn = True
 
     def hand_out(self, state: int, n: int | None) -> tuple[Batch, NDArray[np.int8]]:
         """Up to `n` runs in `state`, now pending, and the earlier states of all unfinished runs."""
@@ -115,9 +123,9 @@ class Rounds:
     def remember_options(self) -> None:
         """Make this study's options the store's, now that it asks for runs."""
         with self.ledger.transaction():
-            if self._options and self.ledger.serial() is not None and not self._owns():
+            if self.options and self.ledger.serial() is not None and not self._owns():
                 self.current()  # Another process may have saved since we looked.
-                self.ledger.remember(self._options.describe())
+                self.ledger.remember(self.options.describe())
                 self._save()
 
     def used(self, state: int) -> Batch:
@@ -128,7 +136,7 @@ class Rounds:
             return self.ledger.batch(ids[self.ledger.states(ids) == state])
 
     def _stale(self) -> bool:
-        return self._options is not None and self.ledger.serial() != self._serial
+        return self.options is not None and self.ledger.serial() != self._serial
 
     def _load(self) -> None:
         """Start again, from the store's progress if this study can go on from it."""
@@ -136,11 +144,14 @@ class Rounds:
         self.plan, self._batch = self._start(), None
         self._ids = self._skipped = np.empty(0, np.int64)
         with self.ledger.transaction(write=False):
-            self._serial, progress = self.ledger.serial(), self._options and self.ledger.progress()
+            self._serial, progress = self.ledger.serial(), self.options and self.ledger.progress()
+            self._added = self.ledger.added() if takes_runs(self.options) else self._ids
         if self._serial is None:
             progress = self._revised
-        if progress and self._options:
-            self._resume(self._options, progress)
+        if progress and self.options:
+            self._resume(self.options, progress)
+        if len(self._added) and self._batch is None and not len(self._ids):
+            self._judge_again()
         self._torn = False
 
     def _resume(self, options: Options, progress: Mapping[str, Any]) -> None:
@@ -151,38 +162,52 @@ class Rounds:
             if (states == UNKNOWN).any() or len(states) != progress["asked"]:
                 raise ValueError("it names runs that the store lacks")
         spendable = options.budget if options.budget < theirs.budget else math.inf
-        if (
-            not options.continues(theirs)
-            or len(ids) > spendable
-            or ((states[: len(ids)] != DONE).any() and not self.skip)
-        ):
+        spent = len(ids) - int(np.isin(ids, self._added).sum())
+        if not options.continues(theirs) or spent > spendable:
             return
-        values = self._values(ids)
-        engine = self._restored(progress, values)
-        if options != theirs or corrected or len(self._skipped) != engine.report.failed:
-            # A round that is under way stays, unless new options have no use or no room for it.
-            under_way = (states[len(ids) :] != NEW).any() and len(states) <= spendable
-            if not engine.reconsider():
-                if not under_way:  # Nothing is concluded yet, and the first round may differ.
-                    return
-            elif not under_way or (engine.done and options != theirs):
-                self.plan, self._ids = engine, ids
+        # A round that is under way stays, unless new options have no use or no room for it.
+        under_way = (states[len(ids) :] != NEW).any() and spent + len(pending) <= spendable
+        joining = not np.isin(self._added, ids).all()
+        if not (len(ids) or under_way) and (options != theirs or joining):
+            return  # Nothing is concluded yet, and the first round may differ.
+        self._restore(progress, ids)
+        changed = options != theirs or corrected or len(self._skipped) != self.plan.report.failed
+        if len(ids) and (changed or (joining and not under_way)):
+            self._judge_again()
+            if not under_way or (self.plan.done and options != theirs):
                 return
-            else:
-                report = dataclasses.replace(
-                    engine.report, converged=False, reason=progress["report"]["reason"]
-                )
-                judged = {"report": dataclasses.asdict(report), "surrogate": None}
-                engine = self._restored({**progress, **judged}, values)
-        self.plan, self._ids = engine, ids
+            report = dataclasses.replace(
+                self.plan.report, converged=False, reason=progress["report"]["reason"]
+            )
+            judged = {"report": dataclasses.asdict(report), "surrogate": None}
+            self._restore({**progress, **judged}, ids)
         self._begin(self.ledger.batch(pending))
 
-    def _restored(self, progress: Mapping[str, Any], values: Floats) -> Engine:
-        engine = self._start()
-        assert isinstance(engine, Engine)
+    def _restore(self, progress: Mapping[str, Any], ids: Int64s) -> None:
+        """Put the engine back where it was after the runs `ids`."""
+        assert isinstance(self.plan, Engine)
+        self._ids, self._skipped = ids, ids[:0]
+        runs, values = self.ledger.batch(progress["ids"]), self._values(ids)
         with _readable():
-            engine.restore(progress, values, self.ledger.outputs())
-        return engine
+            orders = runs.orders.astype(np.int8)
+            self.plan.restore(progress, runs.points, orders, values, self.ledger.outputs())
+
+    def _judge_again(self) -> None:
+        """Take back the engine's round, and let it pose another."""
+        assert isinstance(self.plan, Engine)
+        self.plan.withdraw()
+        self._advance(self._ids[:0])
+
+    def _advance(self, ids: Int64s) -> None:
+        """Give the plan the results of its round, and any runs from elsewhere that it lacks."""
+        joining, outputs = np.setdiff1d(self._added, self._ids), self.ledger.outputs()
+        if len(joining):
+            assert isinstance(self.plan, Engine)
+            added = self.ledger.batch(joining).points, self._values(joining)
+            self.plan.advance(self._values(ids), outputs, added)
+        else:
+            self.plan.advance(self._values(ids), outputs)
+        self._ids, self._batch = np.r_[self._ids, ids, joining], None
 
     def _enter(self) -> None:
         """Give the plan's round its ids, and record the progress unless another process has."""
@@ -204,12 +229,12 @@ class Rounds:
             self._open = np.sort(np.unique(batch.ids, return_index=True)[1])
 
     def _owns(self) -> bool:
-        saved = self._options and self.ledger.options()
-        return bool(saved) and Options(**saved or {}) == self._options
+        saved = self.options and self.ledger.options()
+        return bool(saved) and Options(**saved or {}) == self.options
 
     def _progress(self) -> dict[str, Any]:
-        assert isinstance(self.plan, Engine) and self._options and self._batch is not None
-        own = {"options": self._options.describe(), "ids": np.r_[self._ids, self._batch.ids]}
+        assert isinstance(self.plan, Engine) and self.options and self._batch is not None
+        own = {"options": self.options.describe(), "ids": np.r_[self._ids, self._batch.ids]}
         return self.plan.state() | own | {"corrected": False}
 
     def _save(self) -> None:
@@ -225,6 +250,11 @@ class Rounds:
         if done.any():
             values[done] = self.ledger.values(ids[done])
         return values
+
+
+def takes_runs(options: Options | None) -> bool:
+    """Whether a plan with these options can use runs that were made elsewhere."""
+    return options is not None and options.strategy != "threshold"
 
 
 @contextmanager

@@ -55,7 +55,7 @@ class Store(Ledger):
                     self.update(meta)
         if (version := self._version()) == 1:
             self._derive(self._migrate)
-        # Version 3 only adds entries, so an earlier store can keep its number until it is written.
+        # Version 3 has the tables of version 2, so a store can keep its number until it is written.
         self._outdated = version < VERSION
 
     def _is_blank(self) -> bool:
@@ -149,8 +149,13 @@ class Store(Ledger):
         with self.transaction(write=False) as connection:
             rows = connection.execute("SELECT key, value, data, checksum FROM progress").fetchall()
         try:
-            return {row[0]: decode(*row) for row in rows}
-        except (ValueError, TypeError, KeyError) as error:
+            progress = {row[0]: decode(*row) for row in rows}
+            if "site_runs" not in progress:
+                return progress
+            from .._compat import upgraded_progress
+
+            return upgraded_progress(progress)
+        except (ValueError, TypeError, LookupError) as error:
             raise self._damaged(f"its progress cannot be read ({error})") from None
 
     def save(self, progress: dict[str, Any]) -> int | None:
@@ -226,6 +231,24 @@ class Store(Ledger):
                     "Study.open and its own options, or name another file"
                 )
         return ids
+
+    def enter_added(self, points: Floats) -> Int64s:
+        with self.transaction() as connection:
+            last = connection.execute("SELECT coalesce(max(id), 0) FROM runs").fetchone()[0]
+            ids, orders = last + 1 + np.arange(len(points)), bytes(points.shape[1])
+            pairs = zip(ids.tolist(), blobs(points, "<f8"), strict=True)
+            connection.executemany(
+                "INSERT INTO runs (id, place, point, orders) VALUES (?, ?, ?, ?)",
+                ((run, f"added {run}", point, orders) for run, point in pairs),
+            )
+            self._count_change()
+        return np.asarray(ids)
+
+    def added(self) -> Int64s:
+        with self.transaction(write=False) as connection:
+            # Their places are text, which SQLite sorts before every blob.
+            rows = connection.execute("SELECT id FROM runs WHERE place < x''")
+            return np.sort(np.array([row[0] for row in rows], np.int64))
 
     def _select(self, columns: str, ids: Int64s) -> list[Any]:
         query = (

@@ -14,6 +14,7 @@ from .._bases import Floats
 from .._grids import BasisLike, Domain, DomainLike, read_bases
 from .._refinement import Engine, Options, Tolerance
 from .._surrogates import ConvergenceWarning, Report
+from .adding import add_runs, read_runs
 from .bases import describe_bases, restore_bases
 from .batch import Batch, Failure
 from .ledger import DONE, FAILED, NEW, PENDING, Ledger, MemoryLedger
@@ -61,7 +62,7 @@ class Study:
     Parameters
     ----------
     domain, tol, rtol, basis, strategy, norm, max_level, max_runs, seed, checks, on_failure,
-    stop_on_noise, store
+    stop_on_noise, store, runs
         As for `fit`.
 
     Examples
@@ -93,11 +94,16 @@ class Study:
         on_failure: str = "raise",
         stop_on_noise: bool = True,
         store: StorePath | None = None,
+        runs: tuple[Any, Any] | None = None,
     ) -> None:
         options = Options(
             tol, rtol, strategy, norm, max_level, max_runs, seed, checks, on_failure, stop_on_noise
         )
-        self._rounds = start_rounds(Domain(domain), basis, options, store)
+        inputs = Domain(domain)
+        table = None if runs is None else read_runs(runs, inputs, options)
+        self._rounds = start_rounds(inputs, basis, options, store)
+        if table is not None:
+            add_runs(self._rounds, table)
 
     @classmethod
     def open(cls, store: StorePath, **options: Any) -> Self:
@@ -147,6 +153,16 @@ class Study:
         ValueError, and then nothing is recorded.
         """
         tell(self._rounds.ledger, ids, values)
+
+    def add(self, x: Any, y: Any) -> None:
+        """Keep runs that were made elsewhere, in the forms that `regress` takes.
+
+        They steer the next runs, and cost nothing of `max_runs`. If a round is under way, they
+        count from its end. Rows that were added before are passed over, and a row with NaN marks a
+        place where the model fails.
+        """
+        rounds = self._rounds
+        add_runs(rounds, read_runs((x, y), rounds.plan.domain, rounds.options))
 
     def fail(self, ids: ArrayLike, cause: str) -> None:
         """Record that runs failed, and why. A run that has a result keeps it."""

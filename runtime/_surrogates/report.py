@@ -43,6 +43,10 @@ class Report:
         About what share of the domain's probability fails. NaN where there is no estimate.
     advice : str
         What could make the next fit better, if anything is plain.
+    added : int
+        The runs that were made elsewhere. They are not among `runs`.
+    findings : tuple of str
+        Which outputs were fitted in logarithms, and where a kink or a jump was found.
     """
 
     runs: int
@@ -57,12 +61,20 @@ class Report:
     failed: int = field(default=0, repr=False, kw_only=True)
     failed_share: float = field(default=0.0, repr=False, compare=False, kw_only=True)
     advice: str = field(default="", repr=False, kw_only=True)
+    added: int = field(default=0, repr=False, kw_only=True)
+    findings: tuple[str, ...] = field(default=(), repr=False, kw_only=True)
+    output_noise: Any = field(default=None, repr=False, compare=False, kw_only=True)
 
     @property
     def errors(self) -> Floats:
         """The estimated RMS error of each output, in their shape."""
         given = self.error_estimate if self.output_errors is None else self.output_errors
         return np.array(given, float)[()]
+
+    @property
+    def noise(self) -> Floats:
+        """The part of `errors` that is the model's own noise. 0 where none was found."""
+        return np.asarray(np.array(self.output_noise or 0.0, float) + np.zeros_like(self.errors))
 
     def __str__(self) -> str:
         from .._exports import report_text
@@ -72,7 +84,7 @@ class Report:
 
 def report_from(fields: Mapping[str, Any]) -> Report:
     """Undo `dataclasses.asdict`, from any release."""
-    errors = fields.get("output_errors")
+    errors, noise = fields.get("output_errors"), fields.get("output_noise")
     return Report(
         int(fields["runs"]),
         bool(fields["converged"]),
@@ -86,6 +98,9 @@ def report_from(fields: Mapping[str, Any]) -> Report:
         failed=int(fields.get("failed", 0)),
         failed_share=float(fields.get("failed_share", 0)),
         advice=str(fields.get("advice", "")),
+        added=int(fields.get("added", 0)),
+        findings=tuple(map(str, fields.get("findings", ()))),
+        output_noise=None if noise is None else np.array(noise, float).tolist(),
     )
 
 

@@ -21,6 +21,8 @@ class Table(NamedTuple):
     points: Floats
     values: Floats
     outputs: Outputs
+    ordered: bool
+    """Whether the outputs came as columns, which may also go by position."""
 
     @property
     def usable(self) -> NDArray[np.bool_]:
@@ -35,7 +37,7 @@ def read_table(x: Any, y: Any, domain: Domain) -> Table:
     """
     points = _read_points(x, domain)
     try:
-        values, named, *_ = read_results(y, len(points))
+        values, named, ordered, _ = read_results(y, len(points))
     except ValueError as error:
         raise ValueError(f"y is {error}") from None
     if values.shape[:1] != points.shape[:1] or (len(values) and not values.size):
@@ -43,7 +45,9 @@ def read_table(x: Any, y: Any, domain: Domain) -> Table:
             f"y has shape {values.shape}, but needs outputs for each of {len(points)} rows"
         )
     outputs = Outputs.of(named) if named else Outputs(values.shape[1:])
-    table = Table(points, values.reshape(len(values), int(np.prod(outputs.shape))), outputs)
+    table = Table(
+        points, values.reshape(len(values), int(np.prod(outputs.shape))), outputs, ordered
+    )
     usable = table.usable
     for name, source, column in zip(domain.names, domain.inputs, points.T, strict=True):
         if (outside := usable & (source.nearest(np.nan_to_num(column)) != column)).any():

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._bases import NORM, Floats
 from .._grids import Index
+from .runs import Mask, RunTable
 
 _DECAY = 0.25
 """The factor by which a smooth model's terms are expected to shrink with each level."""
@@ -51,11 +51,16 @@ def fill_gaps(index: Index, values: Floats) -> None:
     values[gaps] -= np.linalg.lstsq(effects / scale, surpluses, rcond=1e-15)[0] / scale[:, None]
 
 
-def doomed(points: Floats, anchor: Floats, failed: Floats, passed: Floats) -> NDArray[np.bool_]:
-    """Which points lie beyond a failed one, as seen from the anchor, where no run has passed.
+def doomed(table: RunTable, anchor: Floats, points: Floats) -> Mask:
+    """Which points lie beyond a failed row of the grid, as seen from the anchor.
 
-    A point is beyond another if it is at least as far out in every input that the other moves.
+    That holds only where no run has passed. A point is beyond another if it is at least as
+    far out in every input that the other moves.
     """
+    x, on_grid = table.points[: table.answered], ~np.isin(np.arange(table.answered), table.off_grid)
+    failed, passed = x[table.failed & on_grid], x[~table.failed]
+    if len(passed) and (failed == anchor).all(axis=1).any():
+        anchor = np.median(passed, axis=0)
     result = np.zeros(len(points), bool)
     failed = failed[np.argsort((failed != anchor).sum(axis=1), kind="stable")]
     for _ in range(_MOST_REGIONS):

@@ -1,0 +1,139 @@
+"""What the runs say of every output: a prediction at any point, and how sure it is."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._bases import Floats
+from .functions import Inputs, Kinks, Rows
+from .solution import Solution
+
+Columns = NDArray[np.intp]
+
+_BLOCK = 512
+"""Points that are evaluated at a time, so that their terms stay in the cache."""
+
+
+class Part(NamedTuple):
+    """The posterior of some outputs that share a prior. They are `scale` times what is fitted.
+
+    With a `ceiling`, what is fitted is the logarithm, and that is the largest one among the runs.
+    """
+
+    columns: Columns
+    solution: Solution
+    kinks: Kinks
+    scale: Floats
+    ceiling: Floats | None
+
+    def take(self, chosen: NDArray[np.bool_]) -> Part:
+        """That of some of its outputs."""
+        ceiling = None if self.ceiling is None else self.ceiling[chosen]
+        solution = self.solution.take(chosen)
+        return Part(self.columns[chosen], solution, self.kinks, self.scale[chosen], ceiling)
+
+    def predict(self, features: Floats) -> Floats:
+        """[row, output]: the prediction."""
+        fitted = self.solution.predict(features)
+        if self.ceiling is None:
+            return self.scale * fitted
+        # An exponential magnifies any error, so it passes the runs only as far as it is sure.
+        if (beyond := (fitted > self.ceiling).any(axis=1)).any():
+            excess = np.maximum(fitted[beyond] - self.ceiling, 0)
+            doubt = np.sqrt(self.solution.variance(features[beyond]))
+            fitted[beyond] += excess / (1 + excess * doubt) - excess
+        return np.asarray(self.scale * np.exp(np.minimum(fitted, -np.log(np.finfo(float).eps))))
+
+    def slope(self, predicted: Floats) -> Floats:
+        """[row, output]: the change of an output per change of what is fitted."""
+        return np.abs(self.scale + 0 * predicted if self.ceiling is None else predicted)
+
+
+class Prediction(NamedTuple):
+    """[row, output] of the mean, of its standard error, and of the noise in a new run."""
+
+    mean: Floats
+    uncertainty: Floats
+    noise: Floats
+
+
+class Gap(NamedTuple):
+    """The interval between two runs, along an input, in which a kink or a jump lies."""
+
+    input: int
+    low: float
+    place: float
+    high: float
+    columns: Columns
+
+
+class Posterior(NamedTuple):
+    """An output that is in no part is the constant in `constants`."""
+
+    inputs: Inputs
+    x: Floats
+    constants: Floats
+    parts: tuple[Part, ...]
+
+    def take(self, columns: Columns) -> Posterior:
+        """That of some outputs, in increasing order."""
+        parts = [part.take(np.isin(part.columns, columns)) for part in self.parts]
+        parts = [
+            p._replace(columns=np.searchsorted(columns, p.columns)) for p in parts if len(p.columns)
+        ]
+        return self._replace(constants=self.constants[columns], parts=tuple(parts))
+
+    def mean(self, points: Floats) -> Floats:
+        """[point, output]."""
+        mean = np.tile(self.constants, (len(points), 1))
+        for block, part, features in self._features(points):
+            mean[block, part.columns] = part.predict(features)
+        return mean
+
+    def predict(self, points: Floats) -> Prediction:
+        """The mean with its errors, as the prior has them."""
+        mean = np.tile(self.constants, (len(points), 1))
+        uncertainty, noise = np.zeros_like(mean), np.zeros_like(mean)
+        for block, part, features in self._features(points):
+            solution, where = part.solution, (block, part.columns)
+            mean[where] = predicted = part.predict(features)
+            slope = part.slope(predicted)
+            uncertainty[where] = slope * np.sqrt(solution.variance(features))
+            scatter = np.maximum(solution.nugget - solution.terms.rest, 0) * solution.size
+            noise[where] = slope * np.sqrt(scatter)
+        return Prediction(mean, uncertainty, noise)
+
+    def gaps(self) -> list[Gap]:
+        """Where each kink or jump may lie."""
+        gaps = []
+        for part in self.parts:
+            for j, place in part.kinks:
+                m = self.inputs.varying[j]
+                x = self.x[:, m]
+                low, high = x[x < place].max(initial=x.min()), x[x >= place].min(initial=x.max())
+                gaps.append(Gap(m, float(low), place, float(high), part.columns))
+        return gaps
+
+    def gap_errors(self, gap: Gap, points: Floats) -> Floats:
+        """[point, output]: errors whose RMS over random points is that from a misplaced kink.
+
+        At worst, half of the gap lies on the wrong side, where the error is the posterior's step.
+        """
+        sides = np.tile(points, (2, 1, 1))
+        sides[:, :, gap.input] = [[np.nextafter(gap.place, -np.inf)], [gap.place]]
+        ends = self.inputs.domain.inputs[gap.input].to_unit(np.array([gap.low, gap.high]))
+        errors = np.zeros((len(points), len(self.constants)))
+        below, above = map(self.take(gap.columns).mean, sides)
+        errors[:, gap.columns] = np.abs(above - below) * np.sqrt(np.ptp(ends) / 2)
+        return errors
+
+    def _features(self, points: Floats) -> Iterator[tuple[slice, Part, Floats]]:
+        for start in range(0, len(points) * bool(self.parts), _BLOCK):
+            block = slice(start, start + _BLOCK)
+            rows = Rows(self.inputs, points[block])
+            for part in self.parts:
+                yield block, part, part.solution.features(rows)

@@ -1,0 +1,30 @@
+"""Keep linear algebra on one thread.
+
+Its results then do not depend on the number of CPUs. It is also faster: NumPy and SciPy each bring
+a pool of threads, and on small matrices the two pools wait for each other.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import wraps
+from typing import ParamSpec, TypeVar
+
+import scipy.linalg  # noqa: F401  The controller sees only the libraries that are loaded.
+from threadpoolctl import ThreadpoolController
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+
+_CONTROLLER = ThreadpoolController()
+
+
+def one_thread(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """The function, with BLAS and LAPACK on one thread while it runs."""
+
+    @wraps(function)
+    def limited(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
+        with _CONTROLLER.limit(limits=1, user_api="blas"):
+            return function(*args, **kwargs)
+
+    return limited

@@ -1,0 +1,225 @@
+"""The posterior as a strategy: each run informs every term, and goes where it tells most."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._bases import Basis, Floats
+from .._grids import from_unit, to_unit
+from .._posterior import GROWTH, MOST_ROWS, Inputs, Learner, choose, one_thread, representatives
+from .checks import FEWEST_CHECKS, Checks, sample, uniform
+from .options import Options
+from .regression import EXPANDED, Errors, errors_of, groups_of, regression
+from .residue import without_residues
+from .runs import Mask, Numbers, RunTable
+from .strategy import MEMORY, Assessment, History, Result, drowned, rms_bound, rounding_of, units
+
+_CANDIDATES = 1024
+"""Random points from which a round is chosen, and over which the error is averaged."""
+
+
+class Bayesian:
+    """Learns from all runs off the grid, and from the first runs of a grid if there is one."""
+
+    _errors: Errors
+    _unit: Floats
+
+    def __init__(
+        self, table: RunTable, checks: Checks, options: Options, bases: Sequence[Basis | None]
+    ) -> None:
+        self._table, self._checks, self._options, self._bases = table, checks, options, bases
+        self._inputs, self.past = Inputs(table.domain), History()
+        self._values = Learner(self._inputs)
+        self._failures = Learner(self._inputs)
+        """Of the function that is 1 where a run fails, and 0 elsewhere."""
+        self._drawn = -1, table.points
+        self.chosen: Numbers = np.empty(0, np.int64)
+        self._seen = self._seen_checks = 0
+        """How many of the table's runs, and of the checks, the posterior has learned from."""
+        self._checked: tuple[int, Floats] = 0, np.zeros(1)
+        """The number of the latest checks and the error at them, unless other runs came since."""
+
+    def start(self) -> None:
+        """Request random runs: about as many as a plane needs."""
+        self._checks.draw(_whole_round(len(self._inputs.varying) + 2))
+
+    @one_thread
+    def assess(self, tol: Floats, rtol: Floats, ignored: Mask, wanted: int) -> Assessment:
+        """Learn from the new runs, unless they are the first of `wanted` checks and agree."""
+        table = self._table
+        self.chosen = self.chosen[self.chosen < table.answered]
+        if trial := 0 < self._seen_checks < len(self._checks.runs):
+            self._learn(self._seen)
+            fresh = table.succeeded(self._checks.runs[self._seen_checks :])
+            predicted = self._values.posterior.mean(table.points[fresh])
+            self._checked = (
+                len(fresh),
+                rms_bound(self._rows(np.r_[fresh, self._runs()])[1][: len(fresh)] - predicted),
+            )
+            now = self._assessment(tol, rtol, ignored)
+            if len(fresh) < wanted and table.room and not (now.unmet & ~ignored).any():
+                return now
+        elif self._seen < table.answered:
+            self._checked = 0, np.zeros(1)
+        self._learn(table.answered)
+        self._seen_checks = len(self._checks.runs)
+        now = self._assessment(tol, rtol, ignored)
+        if trial and (now.unmet & ~ignored).any():
+            self._checked = 0, self._checked[1]
+        self.past.add(table.answered, now.error)
+        return now._replace(stuck=self.past.stuck() & drowned(now.noise, self._errors.total))
+
+    @one_thread
+    def confirm(self, missing: int) -> bool:
+        """Request checks towards convergence: first a few, which cost little if they disagree."""
+        if not self._checked[0] and missing > 2 * FEWEST_CHECKS:
+            missing = 2 * FEWEST_CHECKS
+        if self._seen_checks == len(
+            self._checks.runs
+        ):  # Those learned from are no checks any more.
+            missing += self._checked[0]
+        return self._checks.draw(missing, lambda points: self._odds(points) < 1 / 2)
+
+    @one_thread
+    def extend(self) -> bool:
+        """Request the runs that remove most posterior variance, and say whether there were any."""
+        table, posterior = self._table, self._values.posterior
+        candidates = self._candidates()
+        odds = self._odds(candidates)
+        steering = np.flatnonzero(self._unit < np.inf)
+        if len(steering):
+            sizes = self._errors.uncertainty[steering] / self._unit[steering]
+            steering = steering[representatives(sizes)[0]]
+        count = _whole_round(min(int((GROWTH - 1) * self._values.rows), _CANDIDATES // 3))
+        room = table.room - (self._options.checks or 0)
+        weights = np.sqrt(odds)[:, None] / self._unit[steering]
+        # A run that is likely to fail is worth less, and one that was made is worth nothing.
+        worth = np.maximum(odds, 1 / _CANDIDATES) ** 2 * (table.find(candidates) < 0)
+        worth[
+            np.setdiff1d(np.arange(len(worth)), np.unique(candidates, axis=0, return_index=True)[1])
+        ] = 0
+        points = choose(
+            posterior.take(steering),
+            candidates,
+            weights,
+            worth,
+            min(count, max(room, 0) or table.room),
+        )
+        before = table.spent
+        self.chosen = np.r_[
+            self.chosen, table.request_off_grid(to_unit(table.domain, points), points)
+        ]
+        return table.spent > before
+
+    @one_thread
+    def result(self, others: tuple[Result, Mask] | None = None) -> Result:
+        """The posterior's mean on a grid. The function in `others` gives some outputs."""
+        self._learn(self._seen)
+        points = self._candidates()
+        rows = self._rows(self._runs()[self._runs() < self._seen])
+        result = regression(
+            self._values,
+            *rows,
+            points,
+            self._odds(points),
+            self._table.outputs,
+            self._bases,
+            self._options,
+            others,
+        )
+        return result._replace(
+            errors=np.maximum(
+                result.errors,
+                np.where(others[1], 0, self._checked[1]) if others else self._checked[1],
+            )
+        )
+
+    @one_thread
+    def failed_share(self) -> float:
+        """The share of the domain in which runs are expected to fail."""
+        return float(1 - self._odds(self._candidates()).mean())
+
+    def state(self) -> dict[str, Any]:
+        """As for a `Strategy`."""
+        notes = {
+            "past": self.past.rows,
+            "chosen": self.chosen,
+            "seen": [self._seen, self._seen_checks, self._checked[0]],
+            "checked": self._checked[1],
+            "values": self._values.record(),
+            "failures": self._failures.record(),
+        }
+        return {f"{MEMORY}posterior {key}": note for key, note in notes.items()}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        """Undo `state`."""
+        notes = {key.removeprefix(f"{MEMORY}posterior "): note for key, note in state.items()}
+        self.past, self.chosen = History(notes["past"]), notes["chosen"]
+        self._seen, self._seen_checks, count = notes["seen"]
+        self._checked = count, notes["checked"]
+        self._values.recall(notes["values"])
+        self._failures.recall(notes["failures"])
+
+    def _runs(self) -> Numbers:
+        """The answered runs to learn from. A large grid's later runs would add only cost."""
+        table = self._table
+        off_grid = np.isin(np.arange(table.answered), table.off_grid)
+        runs = np.arange(table.answered)
+        # Each table of added runs is shuffled, since the latest rows must stand for all.
+        for block in np.split(table.added, np.flatnonzero(np.diff(table.added) > 1) + 1):
+            runs[block] = block[np.argsort(uniform(self._options.seed, 0, len(block), 1)[:, 0])]
+        return runs[off_grid | (np.cumsum(~off_grid) <= MOST_ROWS // 2)]
+
+    def _rows(self, runs: Numbers) -> tuple[Floats, Floats]:
+        """The points and the values of those of these runs that succeeded."""
+        table, runs = self._table, self._table.succeeded(runs)
+        return table.points[runs], without_residues(table.values[runs], table.points[runs])
+
+    def _learn(self, count: int) -> None:
+        table, runs = self._table, self._runs()
+        runs, self._seen = runs[runs < count], count
+        self._values.learn(*self._rows(runs), groups_of(table.outputs))
+        self._failures.learn(
+            table.points[runs], table.failed[runs, None].astype(float), [np.arange(1)]
+        )
+
+    def _candidates(self) -> Floats:
+        if self._drawn[0] != self._seen:
+            unit = sample(self._options.seed, self._seen, _CANDIDATES, self._table.domain.d)
+            self._drawn = self._seen, from_unit(self._table.domain, unit)
+        return self._drawn[1]
+
+    def _odds(self, points: Floats) -> Floats:
+        """The probability that a run succeeds at each point."""
+        return np.clip(1 - self._failures.posterior.mean(points)[:, 0], 0, 1)
+
+    def _assessment(self, tol: Floats, rtol: Floats, ignored: Mask) -> Assessment:
+        points = self._candidates()
+        self._errors = own = errors_of(self._values, points, self._odds(points))
+        rounding = rounding_of(self._rows(self._runs())[1])
+        error = np.maximum(np.hypot(own.total, EXPANDED * own.uncertainty), self._checked[1])
+        unit, target = units(tol, rtol, own.spread, rounding)
+        # An output that is all noise steers nothing, as long as another needs runs.
+        idle = ignored | drowned(own.noise, own.spread)
+        self._unit = np.where(idle if (error > target)[~idle].any() else ignored, np.inf, unit)
+        flat = not self._values.posterior.parts and not self._checked[1].any()
+        return Assessment(
+            error,
+            target,
+            own.spread,
+            rounding,
+            own.noise,
+            self._checked[0],
+            np.zeros(len(tol), bool),
+            False,
+            flat,
+        )
+
+
+def _whole_round(runs: int) -> int:
+    """Workers come in fours and eights."""
+    quantum = FEWEST_CHECKS if runs > FEWEST_CHECKS // 2 + 2 else FEWEST_CHECKS // 2
+    return max(-(-runs // quantum), 1) * quantum
