@@ -123,6 +123,18 @@ def test_sobol_bars():
     np.testing.assert_allclose([first, total], np.array([[3, 3, 0], [4, 4, 0]]) / 7, **ROUNDING)
 
 
+def test_main_effects_share_one_scale():
+    domain = {"a": (0, 2), "b": stats.norm(1, 2), "c": ng.choice([1, 5], [3, 1]), "fixed": 1}
+    ax = plot.effects(ng.fit(lambda x: model(x[:, :3]), domain), ax=axes())
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["c", "b", "a"]
+    c, b, a, mean = (line.get_xydata().T for line in ax.lines)
+    # The means of a, of b and of c squared are 1, 1 and 7. The cut tails move them by 1e-9.
+    np.testing.assert_allclose(c, [[37.5, 87.5], [3, 27]], atol=1e-6)
+    np.testing.assert_allclose(b[1], 8 + stats.norm(1, 2).ppf(b[0] / 100), atol=1e-6)
+    np.testing.assert_allclose(a[1], 7 + 4 * a[0] / 100, atol=1e-6)
+    np.testing.assert_allclose([*b[0, [0, -1]], *a[0, [0, -1]], *mean[1]], [1, 99, 0, 100, 9, 9])
+
+
 def test_sobol_of_a_constant():
     ax = plot.sobol(surrogate(lambda x: np.ones(len(x))), ax=axes())
     assert ax.get_xlim() == (0, 1)

@@ -38,10 +38,15 @@ def explain(error: Exception) -> str:
     return str(error)
 
 
+def write_text(text: str, path: str | None) -> None:
+    """Write UTF-8 text to a file, or to standard output."""
+    with _opened(path) as file:
+        print(text, file=file)
+
+
 def write_json(value: Any, path: str | None = None) -> None:
     """Write strict JSON, with null for a number that is not finite."""
-    with _opened(path) as file:
-        print(json.dumps(_plain(value), indent=2), file=file)
+    write_text(json.dumps(_plain(value), indent=2), path)
 
 
 def write_csv(header: Sequence[str], rows: Iterable[Sequence[Any]], path: str | None) -> None:

@@ -52,6 +52,9 @@ study has new runs of its own."""
 STATS = """\
 Each number has the digits that the estimated error leaves; --json has them all. Seven or more
 outputs in a row with names such as v0, v1, ... are printed together, as a series is."""
+REPORT = """\
+The page needs no Python, script or network. It leads with how far to trust the fit, each output's
+spread and the inputs that matter. Pictures, the inputs, failed runs and the method follow."""
 RUN = """\
 Each {NAME}, or {NAME:12.5e} with a format, in the arguments and in the template is replaced by
 that input's value. There is no shell. The program must exit with status 0, and print
@@ -84,7 +87,7 @@ def build_parser() -> ArgumentParser:
         sub = commands.add_parser(name, help=summary, description=description, **style)
         sub.set_defaults(action=action)
         sub.add_argument("-s", "--store", default=SUPPRESS, **FILE, help=store_help)
-        if name not in ("plot", "export"):
+        if name not in ("plot", "report", "export"):
             sub.add_argument("--json", action="store_true", help="print the result as JSON")
         return sub.add_argument
 
@@ -181,12 +184,19 @@ def build_parser() -> ArgumentParser:
     add = command("plot", _statistics.plot, "draw a figure")
     add("kind", choices=_statistics.KINDS)
     add("-o", "--out", **FILE, help="a .png, .pdf or .svg file (default: KIND.png)")
-    add("--output", metavar="NAME", help="the output or the series to show (default: the first)")
+    add("--output", metavar="NAME", help="the output or series (default: the first that varies)")
     add("--input", dest="inputs", **_many("NAME"), help="one or two inputs, for section and points")
     add("--at", default=[], **_many("NAME=VALUE"), help="where a section holds the other inputs")
 
+    add = command("report", _statistics.report, "write the findings as one page of HTML", REPORT)
+    add("-o", "--out", default="report.html", **FILE, help="the file (default: report.html)")
+
     add = command("export", _results.export, "save the surrogate, or the finished runs")
-    add("file", **FILE, help="the runs if .csv or -, C code if .c, else a file for nestgrid.load")
+    add(
+        "file",
+        **FILE,
+        help="the runs (.csv or -), C code (.c), the report (.html), or a file for nestgrid.load",
+    )
     add("--name", default="surrogate", help="the name of the C function (default: surrogate)")
     return parser
 

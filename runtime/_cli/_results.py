@@ -11,6 +11,7 @@ import numpy as np
 from .._bases import Floats
 from ._output import Exit, note, write_csv, write_json
 from ._project import Project
+from ._statistics import write_report
 from ._table import Table
 
 
@@ -80,10 +81,12 @@ def export(arguments: Namespace) -> int:
         write_csv([*header, *project.outputs], rows, arguments.file)
     elif arguments.file.lower().endswith(".c"):
         project.surrogate().to_c(arguments.file, arguments.name)
+    elif arguments.file.lower().endswith((".html", ".htm")):
+        write_report(project, arguments.file)
     else:
         project.surrogate().save(arguments.file)
         note(
             f"wrote {arguments.file} as a surrogate archive, which only nestgrid.load reads. For "
-            "a spreadsheet export to a .csv file, and for a picture use 'nestgrid plot'"
+            "a spreadsheet export to a .csv file, and for a page to share use 'nestgrid report'"
         )
     return Exit.OK

@@ -1,9 +1,10 @@
-"""`stats` and `plot`: the surrogate's statistics, as text and as pictures."""
+"""`stats`, `plot` and `report`: the surrogate's statistics as text, pictures and a page."""
 
 from __future__ import annotations
 
 import re
 from argparse import Namespace
+from importlib.util import find_spec
 from itertools import groupby
 from typing import Any
 
@@ -11,10 +12,19 @@ import numpy as np
 
 from .._exports import MOST_LISTED, title
 from .._surrogates import Named, Surrogate, outputs_of, select
-from ._output import Exit, note, write_json
+from ._output import Exit, note, write_json, write_text
 from ._project import Project, position
 
-KINDS = ["sobol", "section", "distribution", "series", "sobol-series", "convergence", "points"]
+KINDS = [
+    "sobol",
+    "effects",
+    "section",
+    "distribution",
+    "series",
+    "sobol-series",
+    "convergence",
+    "points",
+]
 _DOTS_PER_INCH = 200
 
 
@@ -69,10 +79,10 @@ def plot(arguments: Namespace) -> int:
         if len(along) == 2 and arguments.output:
             _require_number(project, s, part)
         plots.section(part, along, at=project.assignments(arguments.at), ax=ax)
-    elif kind == "distribution":
+    elif kind in ("distribution", "effects"):
         if arguments.output:
             _require_number(project, s, part)
-        plots.distribution(part, ax=ax)
+        getattr(plots, kind)(part, ax=ax)
     elif kind == "sobol":
         plots.sobol(part, ax=ax)
     elif not any(outputs_of(part).parts.values()):
@@ -87,6 +97,25 @@ def plot(arguments: Namespace) -> int:
     figure.savefig(path, dpi=_DOTS_PER_INCH)
     note(f"wrote {path}")
     return Exit.OK
+
+
+def report(arguments: Namespace) -> int:
+    write_report(Project(arguments.store), arguments.out)
+    return Exit.OK
+
+
+def write_report(project: Project, path: str) -> None:
+    """Write the page of the surrogate, with the study's failed runs."""
+    from .._reports import html_page
+
+    project.protect(path)
+    if path.lower().endswith((".pdf", ".png", ".docx", ".xlsx", ".csv")):
+        raise ValueError(f"the report is HTML, not {path}; name a .html file, and print that")
+    write_text(html_page(_named(project), project.study.failures() + project.study.skipped()), path)
+    if find_spec("matplotlib") is None:
+        note("warning: the page has no pictures, which need Matplotlib: pip install matplotlib")
+    if path != "-":
+        note(f"wrote {path}")
 
 
 def _numbers(project: Project, s: Surrogate) -> dict[str, dict[str, Any]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,9 +13,12 @@ from .._surrogates import Surrogate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.legend import Legend
 
 AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 MOST_IN_LEGEND = 10
+_LEGEND_WIDTH = 16
+"""The characters in a line of a legend beside the axes."""
 TAIL = 0.01
 """The probability that is out of view at each end of an unbounded input."""
 
@@ -74,14 +78,22 @@ def label_inputs(ax: Axes, domain: Domain, along: list[int]) -> None:
             ax.set(**{scale: "log"})
 
 
-def legend(ax: Axes, handles: list[Any], **options: Any) -> None:
+def legend(ax: Axes, handles: list[Any], **options: Any) -> Legend:
     """A legend whose labels stay text, even those that Matplotlib would take as hidden."""
     box = ax.legend(handles, [" "] * len(handles), **options)
     for text, handle in zip(box.get_texts(), handles, strict=True):
         text.set(text=handle.get_label(), **AS_TEXT)
+    return box
+
+
+def input_colour(domain: Domain, m: int) -> str | None:
+    """An input keeps its colour from picture to picture, if there are colours enough for all."""
+    return f"C{m}" if domain.d <= MOST_IN_LEGEND else None
 
 
 def input_legend(ax: Axes, lines: list[Any], inputs: int) -> None:
     """A legend beside the axes, for a line each of the most important of so many inputs."""
     title = f"{len(lines)} of {inputs:,} inputs" if len(lines) < inputs else None
-    legend(ax, lines, title=title, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    box = legend(ax, lines, title=title, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    for text in box.get_texts():
+        text.set_text(textwrap.fill(text.get_text(), _LEGEND_WIDTH))

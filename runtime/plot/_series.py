@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._arguments import real
 from .._bases import Floats
 from .._surrogates import Surrogate, outputs_of
-from ._axes import AS_TEXT, MOST_IN_LEGEND, abscissa, axes, geometric, input_legend
+from ._axes import AS_TEXT, MOST_IN_LEGEND, abscissa, axes, geometric, input_colour, input_legend
 from ._caveats import with_caveats
 from ._choices import Output, by_importance, chosen, default_column, surrogate, varying
 
@@ -91,10 +91,13 @@ def sobol_series(
     steps = np.arange(len(places))
     stations = np.linspace(0, steps[-1], _BARS_PER_LINE * len(shown) + 2)[1:-1]
     for rank, m in enumerate(shown):
-        lines += ax.plot(places, values[m], linewidth=2, label=domain.names[m])
+        colour = input_colour(domain, m)
+        lines += ax.plot(places, values[m], color=colour, linewidth=2, label=domain.names[m])
         low, high = np.clip([values[m] - error[m], values[m] + error[m]], 0, 1)
-        bars = (np.interp(stations[rank :: len(shown)], steps, y) for y in (places, low, high))
-        ax.vlines(*bars, color=lines[-1].get_color(), linewidth=1, alpha=0.7, zorder=1)
+        at, low, high = (
+            np.interp(stations[rank :: len(shown)], steps, y) for y in (places, low, high)
+        )
+        ax.vlines(at, low, high, color=lines[-1].get_color(), linewidth=1, alpha=0.7, zorder=1)
     ax.set_ylim(-0.02, 1.02)
     _label_series(ax, part, t)
     which = "total" if kind == "total" else "first-order"

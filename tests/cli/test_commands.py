@@ -28,6 +28,7 @@ COMMANDS = [
     "stats",
     "eval",
     "plot",
+    "report",
     "export",
 ]
 

@@ -202,3 +202,18 @@ def test_a_series_keeps_its_axis_from_init_to_every_result(cli):
 def test_a_wrong_series_leaves_no_store(cli, words, message):
     assert message in cli(f"{INIT} --series {words}", code=1).err
     assert not Path("study.sqlite").exists()
+
+
+def test_the_report_lists_failed_runs(cli):
+    cli(f"{INIT} --on-failure skip --max-runs 60")
+    assert "no surrogate until" in cli("report", code=1).err
+    finish(cli, lambda a, g, n: model(a if a < 1.9 else np.nan, g, n))
+    cli("report")
+    page = Path("report.html").read_text("utf-8")
+    failures = cli("status --json").json["failures"]
+    assert failures and all(f"Run {run['id']}</strong> at a = " in page for run in failures)
+    cli("export page.HTML")
+    assert Path("page.HTML").read_text("utf-8") == page
+    assert "the store itself" in cli("report -o study.sqlite", code=1).err
+    assert "the report is HTML" in cli("report -o report.pdf", code=1).err
+    assert "mean of h" in labels(cli, "effects --output h")

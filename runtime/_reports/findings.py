@@ -1,0 +1,160 @@
+"""What a report leads with: trust, each output's spread, and the inputs that matter."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._exports import MOST_LISTED, decimals, failed_runs, title
+from .._surrogates import Report, Surrogate, interactions, outputs_of, select
+from .wording import counted, measured, percent
+
+MOST_OUTPUTS = 40
+"""The outputs that a report describes. A series or a field is one."""
+_MOST_INPUTS = 10
+_MOST_INTERACTIONS = 3
+_SAMPLES = 20_000
+_ROUGH = 0.1
+"""With an error above this share of the standard deviation, statistics are called rough."""
+
+
+class Verdict(NamedTuple):
+    """How far to trust a fit. It is `sound` if nothing calls for caution."""
+
+    sound: bool
+    headline: str
+    remarks: list[str]
+
+
+class Influence(NamedTuple):
+    """One input's Sobol indices as text, and its total index as a number."""
+
+    name: str
+    first: str
+    total: str
+    share: float
+
+
+class Output(NamedTuple):
+    """The findings on one number, or on a series or a field as a whole."""
+
+    surrogate: Surrogate
+    name: str
+    extent: str
+    """The size and the axis of a series or a field. Empty for one number."""
+    mean: str
+    std: str
+    quantiles: str
+    error: str
+    relative_error: float
+    """The RMS error over the standard deviation: NaN if unknown, and 0 for a constant."""
+    influences: list[Influence]
+    remarks: list[str]
+
+
+def parts(s: Surrogate) -> list[tuple[str, slice, tuple[int, ...]]]:
+    """The name, columns and shape of each number, or of each series or field as a whole."""
+    outputs, found = outputs_of(s), []
+    for name, columns in outputs.slices().items():
+        if columns.stop - columns.start > MOST_LISTED:
+            found.append((name, columns, outputs.parts[name]))
+        else:
+            each = range(columns.start, columns.stop)
+            found += [(title(outputs, k), slice(k, k + 1), ()) for k in each]
+    return found
+
+
+def describe(s: Surrogate) -> list[Output]:
+    """The findings on each of a surrogate's first outputs."""
+    return [
+        _output(select(s, columns, name, shape)) for name, columns, shape in parts(s)[:MOST_OUTPUTS]
+    ]
+
+
+def verdict(report: Report, outputs: list[Output]) -> Verdict:
+    """How far to trust the fit with this report."""
+    runs, keyword = counted(report.runs, "run"), report.reason.partition(":")[0]
+    known = [output for output in outputs if not math.isnan(output.relative_error)]
+    worst = max(known, key=lambda output: output.relative_error, default=None)
+    remarks = [] if report.converged else [f"Why: {report.reason}."]
+    if keyword == "running":
+        headline, remarks = f"The study is unfinished after {runs}.", []
+    elif not report.converged:
+        headline = f"The fit did not converge in {runs}."
+    elif worst is None:
+        headline = "The error of this surrogate is unknown."
+    elif keyword == "regression":
+        headline = f"The surrogate is a regression on {runs}."
+    else:
+        headline = f"The fit converged in {runs}."
+    if worst is None:
+        remarks.append(
+            "With no error estimate, these figures describe the surrogate, not the model."
+        )
+    elif worst.relative_error >= 1:
+        remarks.append(f"The error of {worst.name} exceeds its standard deviation.")
+    elif worst.relative_error > 0:
+        remarks.append(
+            f"The {'largest ' * (len(outputs) > 1)}estimated error is "
+            f"{percent(worst.relative_error)} of the standard deviation of {worst.name}."
+        )
+    if report.failed:
+        remarks.append(f"{failed_runs(report)}. The surrogate is a guess there, with no error bar.")
+    if report.advice:
+        remarks.append(f"Advice: {report.advice}.")
+    accurate = worst is not None and worst.relative_error <= _ROUGH
+    return Verdict(report.converged and accurate and not report.failed, headline, remarks)
+
+
+def _output(part: Surrogate) -> Output:
+    """The findings on a surrogate of one output."""
+    (name,), shape = part.outputs, part.coefficients.shape[1:]
+    std, errors = part.std(), part.report.errors
+    spread, varies = float(std.max()), bool(part.sobol().total.any())
+    error, size = (float(np.hypot.reduce(np.ravel(own))) for own in (errors, std))
+    exact = not varies and not part.sobol().error.any()
+    relative = 0 if exact else error / size if size else error * math.inf
+    extent = quantiles = ""
+    if shape:
+        axis = f", {part.axes[name]}" if part.axes else ""
+        extent = f"{' × '.join(f'{n:,}' for n in shape)} values{axis}"  # noqa: RUF001
+    elif varies:
+        quantiles = measured(*part.quantile([0.05, 0.95], n=_SAMPLES), spread, bar=False)
+    return Output(
+        part,
+        name,
+        extent,
+        measured(part.mean(), errors, spread),
+        "0" if exact else measured(std, errors, spread),
+        quantiles,
+        "unknown" if math.isnan(error) else f"{np.max(errors):.2g}",
+        relative,
+        *(_influences(part, relative) if varies else ([], [])),
+    )
+
+
+def _influences(part: Surrogate, relative_error: float) -> tuple[list[Influence], list[str]]:
+    """The inputs with the largest total Sobol indices, and what else to say of the indices."""
+    indices, domain = part.sobol().aggregate(), part.grid.domain
+    order = np.argsort(-indices.total.round(12), kind="stable")
+    order = order[domain.low[order] < domain.high[order]]
+    error, digits = indices.error, min(decimals(indices.error), 3)
+    rows, remarks = [], []
+    for m in order[:_MOST_INPUTS]:
+        first, total = (f"{index[m]:.{digits}f}" for index in (indices.first, indices.total))
+        if error[m] > 0.5 * 10.0**-digits:
+            total += f" ± {math.ceil(error[m] * 10**digits) / 10**digits:.{digits}f}"
+        rows.append(Influence(domain.names[m], first, total, float(indices.total[m])))
+    if len(rest := order[_MOST_INPUTS:]):
+        share = percent(float(indices.group(rest.tolist(), kind="total")))
+        remarks.append(f"With {counted(len(rest), 'more input')}, in {share} of the variance.")
+    if largest := interactions(indices)[:_MOST_INTERACTIONS]:
+        listed = "; ".join(f"{' with '.join(names)}, {percent(share)}" for names, share in largest)
+        remarks.append(f"Largest interactions: {listed}.")
+    if part.coefficients.ndim > 1:
+        remarks.append("The indices are over all its values, weighted by their variances.")
+    if relative_error > _ROUGH:
+        remarks.append(f"The error is {percent(relative_error)} of the spread, so these are rough.")
+    return rows, remarks
