@@ -18,6 +18,7 @@ from collections.abc import Callable
 from os.path import expanduser
 from typing import Any
 
+from .._refinement import STRATEGIES
 from . import _ask, _regress, _results, _run, _setup, _statistics, _status, _tell
 
 OVERVIEW = """\
@@ -210,7 +211,11 @@ def _add_options(add: Callable[..., Any]) -> None:
     option("--rtol", "the same, relative to each output's standard deviation", **by_name)
     option("--max-runs", "the budget of runs, or none", type=_or_none(_whole(1)), metavar="N")
     option("--max-level", "the deepest level (default: 30)", type=_whole(0), metavar="N")
-    option("--strategy", "how to refine (default: auto)", choices=["auto", "threshold"])
+    option(
+        "--strategy",
+        "how to choose runs: bayesian suits few of them, grid a cheap model (default: auto)",
+        choices=STRATEGIES,
+    )
     option("--norm", "the norm of the criterion: 1, 2 or inf (default: 2)", type=float)
     option("--seed", "chooses the check points (default: 0)", type=_whole(0))
     option(
