@@ -33,6 +33,7 @@ def fit(
     on_failure: str = "raise",
     stop_on_noise: bool = True,
     runs: tuple[Any, Any] | None = None,
+    limit: Tolerance = None,
     vectorized: bool = True,
     executor: Any = None,
     store: StorePath | None = None,
@@ -86,6 +87,10 @@ def fit(
     runs : (x, y), optional
         Runs that were made elsewhere, in the forms that `regress` takes. They steer the new runs,
         and `max_runs` counts only the new ones.
+    limit : float or mapping, optional
+        Spend the runs on the probability that an output passes this value, in either direction.
+        A mapping goes by output name. The fit converges when that probability is known to 5%, or
+        to `rtol`. Without `max_runs`, it takes about 1,000 runs at most.
     vectorized : bool
         If False, `model` and `derivative` take one point of shape (d,).
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
@@ -138,6 +143,7 @@ def fit(
         stop_on_noise=stop_on_noise,
         store=store,
         runs=runs,
+        limit=limit,
     )
     return study.run(
         model,

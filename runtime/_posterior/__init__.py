@@ -3,17 +3,21 @@
 from .design import choose
 from .functions import Inputs
 from .learning import GROWTH, Learner, representatives
-from .posterior import Posterior
+from .limits import resampled, sides
+from .posterior import Columns, Posterior
 from .terms import MOST_ROWS
 from .threads import one_thread
 
 __all__ = [
     "GROWTH",
     "MOST_ROWS",
+    "Columns",
     "Inputs",
     "Learner",
     "Posterior",
     "choose",
     "one_thread",
     "representatives",
+    "resampled",
+    "sides",
 ]

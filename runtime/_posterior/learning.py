@@ -49,16 +49,20 @@ class Learner:
         self._beliefs: dict[tuple[int, bool], Belief] = {}
         self._used: set[tuple[int, bool]] = set()
         self.rows, self._checksum = 0, 0
-        self._surprises = np.zeros((0, 2, 1))
-        """[round, 2, output]: the root sums of squares of new runs' errors, and of their claims."""
+        self._surprises = np.zeros((0, 4, 1))
+        """[round, 4, output]: the root sums of squares over new runs of their errors, of the
+        errors that were claimed for them, of the ratios of these, and of 1."""
 
     @property
     def calibration(self) -> Floats:
-        """How many times each output's claimed error the last two rounds had, or 1 if less."""
-        surprise, claim = np.hypot.reduce(self._surprises, axis=0, initial=0)
-        return np.asarray(
-            np.maximum(np.divide(surprise, claim, out=np.ones_like(claim), where=claim > 0), 1)
-        )
+        """How many times its claimed RMS error each output had in the last two rounds, or 1."""
+        return _excess(*np.hypot.reduce(self._surprises, axis=0, initial=0)[:2])
+
+    @property
+    def pointwise(self) -> Floats:
+        """As `calibration`, but every run counts alike, however small its claimed error."""
+        excess = _excess(*np.hypot.reduce(self._surprises, axis=0, initial=0)[2:])
+        return excess + np.zeros_like(self.posterior.constants)
 
     def learn(self, x: Floats, y: Floats, groups: Sequence[Columns]) -> None:
         """Take all runs so far, the new ones last. Many new ones are taken in stages.
@@ -122,7 +126,9 @@ class Learner:
         fair = np.ones(len(x), bool)
         for gap in self.posterior.gaps():
             fair &= (x[:, gap.input] <= gap.low) | (x[:, gap.input] >= gap.high)
-        sums = np.hypot.reduce([(y - mean)[fair], claimed[fair]], axis=1, initial=0)
+        ratios = (y - mean) / np.where(claimed > 0, claimed, np.inf)
+        parts = np.array([y - mean, claimed, ratios, np.ones_like(y)])
+        sums = np.hypot.reduce(parts[:, fair], axis=1, initial=0)
         self._surprises = np.array([*self._surprises[-1:], sums])
 
     def _forms(self, y: Floats) -> Iterator[tuple[tuple[int, bool], Columns, Floats, Floats]]:
@@ -204,6 +210,10 @@ def representatives(spreads: Floats) -> tuple[Columns, Floats]:
     marks = (np.arange(REPRESENTATIVES) + 0.5) / REPRESENTATIVES * weights.sum()
     chosen, counts = np.unique(np.searchsorted(np.cumsum(weights), marks), return_counts=True)
     return chosen, counts / REPRESENTATIVES
+
+
+def _excess(surprise: Floats, claim: Floats) -> Floats:
+    return np.maximum(surprise / np.where(claim > 0, claim, np.inf), 1)
 
 
 def _unbiased(part: Part, rows: Rows, y: Floats) -> Part:

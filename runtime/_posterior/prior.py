@@ -20,7 +20,7 @@ _FIRST_DECAY = 1.5
 """The fall of log variance per degree before any run is seen: that of a fairly rough model."""
 UNIT = 1.5
 """How far one unit of a trait moves a log variance. Sizes move twice as far."""
-_FREEDOM = 4
+FREEDOM = 4
 """The degrees of freedom of Student's t: few, so that a trait can switch an input off."""
 QUIET = 1e-10
 """The noise variance before any run is seen, as a share of the prior variance."""
@@ -78,12 +78,12 @@ NOISE_UNIT = 4 * UNIT
 
 def penalty(traits: Floats) -> Floats:
     """Minus the log prior density of each trait, less that at 0."""
-    return (_FREEDOM + 1) / 2 * np.log1p(traits**2 / _FREEDOM)
+    return (FREEDOM + 1) / 2 * np.log1p(traits**2 / FREEDOM)
 
 
 def penalty_slope(traits: Floats) -> Floats:
     """The derivative of `penalty`."""
-    return (_FREEDOM + 1) * traits / (_FREEDOM + traits**2)
+    return (FREEDOM + 1) * traits / (FREEDOM + traits**2)
 
 
 class Variances:

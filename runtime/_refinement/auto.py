@@ -62,9 +62,12 @@ class Auto:
             raise ValueError(
                 f"strategy={options.strategy!r} needs degree 1 or more; use strategy='threshold'"
             )
-        if options.strategy == "bayesian" and any(own.hermite for own in named):
-            raise ValueError("strategy='bayesian' uses no derivatives; use strategy='grid', or M=0")
-        self._may_regress = options.strategy == "bayesian" or not named
+        posterior_only = options.strategy == "bayesian" or options.limit is not None
+        if posterior_only and any(own.hermite for own in named):
+            raise ValueError(
+                "strategy='bayesian' and limit use no derivatives; use a basis with M=0"
+            )
+        self._may_regress = posterior_only or not named
         self._checks, self._probe = Checks(table, options.seed), Probe(table, options.seed)
         self._grid = AdaptiveGrid(table, self._checks, options, bases)
         self._bayesian: Bayesian | None = None
@@ -82,8 +85,7 @@ class Auto:
 
     def step(self) -> Verdict:
         """Judge the round, then request another or end."""
-        self._checks.withdraw()
-        self._probe.withdraw()
+        self._withdraw()
         if not self._grid.growth.known and not len(self._grid.growth.row_runs):
             self._grid_leads = self._grid_leads and not self._posterior_starts()
             if self._grid_leads and (first := self._start_grid()):
@@ -139,6 +141,10 @@ class Auto:
             self._probe.lines, self._probe.scale = notes["probe"], notes["probe scale"]
         if "posterior past" in notes:
             self._posterior().restore(state)
+
+    def _withdraw(self) -> None:
+        self._checks.withdraw()
+        self._probe.withdraw()
 
     def _decide(self, now: Assessment) -> Verdict | Assessment:
         """The verdict; or after a handover, the new leader's assessment."""
@@ -332,7 +338,12 @@ class Auto:
 
     def _verdict(self, now: Assessment, reason: str = "", result: Result | None = None) -> Verdict:
         errors, leader = now.error, self._grid if self._grid_leads else self._posterior()
-        if not reason and self._bayesian and self._grid.growth.known:
+        if (
+            not reason
+            and self._bayesian
+            and self._grid.growth.known
+            and self._options.limit is None
+        ):
             errors = np.minimum(self._grid.past.latest, self._bayesian.past.latest)
         share = leader.failed_share() if self._table.failed.any() else 0.0
         return Verdict(

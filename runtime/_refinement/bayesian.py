@@ -9,10 +9,20 @@ import numpy as np
 
 from .._bases import Basis, Floats
 from .._grids import from_unit, to_unit
-from .._posterior import GROWTH, MOST_ROWS, Inputs, Learner, choose, one_thread, representatives
+from .._posterior import (
+    GROWTH,
+    MOST_ROWS,
+    Columns,
+    Inputs,
+    Learner,
+    choose,
+    one_thread,
+    representatives,
+)
 from .checks import FEWEST_CHECKS, Checks, sample, uniform
+from .expansion import EXPANDED, Expansion, Focus
 from .options import Options
-from .regression import EXPANDED, Errors, errors_of, groups_of, regression
+from .regression import Average, Errors, errors_of, groups_of, regression
 from .residue import without_residues
 from .runs import Mask, Numbers, RunTable
 from .strategy import MEMORY, Assessment, History, Result, drowned, rms_bound, rounding_of, units
@@ -77,70 +87,61 @@ class Bayesian:
         """Request checks towards convergence: first a few, which cost little if they disagree."""
         if not self._checked[0] and missing > 2 * FEWEST_CHECKS:
             missing = 2 * FEWEST_CHECKS
-        if self._seen_checks == len(
-            self._checks.runs
-        ):  # Those learned from are no checks any more.
+        if self._seen_checks == len(self._checks.runs):  # Learned ones check nothing any more.
             missing += self._checked[0]
         return self._checks.draw(missing, lambda points: self._odds(points) < 1 / 2)
 
-    @one_thread
-    def extend(self) -> bool:
+    def extend(self, count: int | None = None) -> bool:
         """Request the runs that remove most posterior variance, and say whether there were any."""
-        table, posterior = self._table, self._values.posterior
-        candidates = self._candidates()
-        odds = self._odds(candidates)
         steering = np.flatnonzero(self._unit < np.inf)
         if len(steering):
             sizes = self._errors.uncertainty[steering] / self._unit[steering]
             steering = steering[representatives(sizes)[0]]
-        count = _whole_round(min(int((GROWTH - 1) * self._values.rows), _CANDIDATES // 3))
-        room = table.room - (self._options.checks or 0)
-        weights = np.sqrt(odds)[:, None] / self._unit[steering]
+        count = self.round_size() if count is None else count
+        return self.request(self._candidates(), 1 / self._unit[steering], steering, count)
+
+    def round_size(self) -> int:
+        """The runs of the next round, which leave room for the checks that were asked for."""
+        table, wanted = self._table, int((GROWTH - 1) * self._values.rows)
+        room = max(table.room - (self._options.checks or 0), 0) or table.room
+        return min(_whole_round(min(wanted, _CANDIDATES // 3)), room)
+
+    @one_thread
+    def request(self, candidates: Floats, weights: Floats, columns: Columns, count: int) -> bool:
+        """Request the candidates that tell most about some outputs, whose errors have weights."""
+        table, odds, before = self._table, self._odds(candidates), self._table.spent
+        new = np.zeros(len(candidates), bool)
+        new[np.unique(candidates, axis=0, return_index=True)[1]] = True
         # A run that is likely to fail is worth less, and one that was made is worth nothing.
-        worth = np.maximum(odds, 1 / _CANDIDATES) ** 2 * (table.find(candidates) < 0)
-        worth[
-            np.setdiff1d(np.arange(len(worth)), np.unique(candidates, axis=0, return_index=True)[1])
-        ] = 0
-        points = choose(
-            posterior.take(steering),
-            candidates,
-            weights,
-            worth,
-            min(count, max(room, 0) or table.room),
-        )
-        before = table.spent
-        self.chosen = np.r_[
-            self.chosen, table.request_off_grid(to_unit(table.domain, points), points)
-        ]
+        worth = np.maximum(odds, 1 / _CANDIDATES) ** 2 * (new & (table.find(candidates) < 0))
+        posterior, weights = self._values.posterior.take(columns), np.sqrt(odds)[:, None] * weights
+        points = choose(posterior, candidates, weights, worth, count)
+        numbers = table.request_off_grid(to_unit(table.domain, points), points)
+        self.chosen = np.r_[self.chosen, numbers]
         return table.spent > before
 
     @one_thread
-    def result(self, others: tuple[Result, Mask] | None = None) -> Result:
-        """The posterior's mean on a grid. The function in `others` gives some outputs."""
+    def learner(self) -> Learner:
+        """What has been learned of the outputs, also after `restore`."""
         self._learn(self._seen)
-        points = self._candidates()
-        rows = self._rows(self._runs()[self._runs() < self._seen])
-        result = regression(
-            self._values,
-            *rows,
-            points,
-            self._odds(points),
-            self._table.outputs,
-            self._bases,
-            self._options,
-            others,
-        )
-        return result._replace(
-            errors=np.maximum(
-                result.errors,
-                np.where(others[1], 0, self._checked[1]) if others else self._checked[1],
-            )
-        )
+        return self._values
+
+    @one_thread
+    def result(
+        self, others: tuple[Result, Mask] | None = None, focus: Sequence[Focus] = ()
+    ) -> Result:
+        """The posterior's mean on a grid. The function in `others` gives some outputs."""
+        learner, runs, table = self.learner(), self._runs(), self._table
+        rows = self._rows(runs[runs < self._seen])
+        expansion = Expansion(table.domain, self._bases, self._options.max_level, focus)
+        result = regression(learner, *rows, self._average(), table.outputs, expansion, others)
+        checked = np.where(others[1], 0, self._checked[1]) if others else self._checked[1]
+        return result._replace(errors=np.maximum(result.errors, checked))
 
     @one_thread
     def failed_share(self) -> float:
         """The share of the domain in which runs are expected to fail."""
-        return float(1 - self._odds(self._candidates()).mean())
+        return float(1 - self._average().odds.mean())
 
     def state(self) -> dict[str, Any]:
         """As for a `Strategy`."""
@@ -192,13 +193,15 @@ class Bayesian:
             self._drawn = self._seen, from_unit(self._table.domain, unit)
         return self._drawn[1]
 
+    def _average(self) -> Average:
+        return Average(self._candidates(), self._odds(self._candidates()))
+
     def _odds(self, points: Floats) -> Floats:
         """The probability that a run succeeds at each point."""
         return np.clip(1 - self._failures.posterior.mean(points)[:, 0], 0, 1)
 
     def _assessment(self, tol: Floats, rtol: Floats, ignored: Mask) -> Assessment:
-        points = self._candidates()
-        self._errors = own = errors_of(self._values, points, self._odds(points))
+        self._errors = own = errors_of(self._values, self._average())
         rounding = rounding_of(self._rows(self._runs())[1])
         error = np.maximum(np.hypot(own.total, EXPANDED * own.uncertainty), self._checked[1])
         unit, target = units(tol, rtol, own.spread, rounding)

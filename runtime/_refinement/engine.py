@@ -71,6 +71,10 @@ class Engine:
             bool(verdict.reason),
             report_of(verdict, table, self.report.history),
         )
+        if limits := self.options.limits(outputs):
+            labels = outputs.labels()
+            pairs = tuple((labels[k], own.value) for own in limits for k in own.columns)
+            self.report = dataclasses.replace(self.report, limits=pairs)
         self._kept = surrogate_of(verdict.result, self.report, outputs) if verdict.result else None
 
     def withdraw(self) -> None:
@@ -120,7 +124,11 @@ class Engine:
 
     def _begin(self) -> None:
         self._table = RunTable(self.domain, self.options.budget)
-        kind = Threshold if self.options.strategy == "threshold" else Auto
+        kind: type[Threshold | Auto] = Threshold if self.options.strategy == "threshold" else Auto
+        if self.options.limit is not None:
+            from .aim import Aimed  # It needs SciPy, which a grid on ranges does without.
+
+            kind = Aimed
         self._strategy: Strategy = kind(self._table, self.options, self._bases)
 
 

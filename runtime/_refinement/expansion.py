@@ -3,50 +3,75 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from .._bases import Basis, Floats
+from .._bases import Basis, Floats, leja
 from .._grids import Domain, Index
+from .._posterior import Columns, representatives
 from .checks import CHECKS, Checks
 from .grid import AdaptiveGrid
 from .options import Options
 from .runs import RunTable
 
-Function = Callable[[Floats], Floats]
+Function = Callable[[Floats, Columns], Floats]
+"""Gives [point, output] for some of the outputs."""
 
-MOST_POINTS = 30_000
+EXPANDED = 0.2
+"""The error of the expansion, as a share of the function's own uncertainty. It adds 2% to that."""
+MOST_NUMBERS = 2 * 10**7
+"""Values of outputs that are held at a time: 160 MB."""
+_MOST_POINTS = 30_000
 """Of an expansion, which then takes a few seconds."""
 
 
-def grid_for(
-    function: Function,
-    domain: Domain,
-    bases: Sequence[Basis],
-    tol: Floats,
-    options: Options,
-    most: int,
-) -> Index:
-    """A grid that holds each output within `tol`, or else the best of up to `most` points."""
-    table = RunTable(domain, most + 8 * CHECKS)
-    checks = Checks(table, options.seed)
-    grid = AdaptiveGrid(table, checks, Options(max_level=options.max_level), bases)
-    checks.draw(8 * CHECKS)
-    grid.start()
-    best, least = None, np.inf
-    while True:
-        if len(table.round.points):
-            table.answer(function(table.round.points))
-        now = grid.assess(tol, np.zeros_like(tol), np.zeros(len(tol), bool))
-        excess = (now.error / np.maximum(tol, now.rounding)).max()
-        if best is None or excess < least:
-            best, least = grid.growth.index, excess
-        if excess <= 1 or now.capped or not grid.extend():
-            return best
+class Focus(NamedTuple):
+    """Points of little probability at which some outputs matter, and their uncertainty there."""
+
+    points: Floats
+    columns: Columns
+    uncertainty: Floats
 
 
-def interpolated(function: Function, index: Index) -> Floats:
-    """[row, output]: the anchored coefficients of a function's interpolant."""
-    coefficients = function(index.space.points(index.keys))
-    index.sweep("to_coefficients", coefficients)
-    return coefficients
+class Expansion(NamedTuple):
+    """How to expand. An input whose basis is None gets polynomials."""
+
+    domain: Domain
+    bases: Sequence[Basis | None]
+    max_level: int
+    focus: Sequence[Focus] = ()
+
+    def of(self, function: Function, uncertainty: Floats, spread: Floats) -> tuple[Index, Floats]:
+        """A grid that holds each output well within its uncertainty, and anchored coefficients."""
+        few, tol = representatives(spread)[0], np.where(uncertainty > 0, uncertainty, np.inf)
+        for _, columns, local in self.focus:
+            few = np.union1d(few, columns)
+            tol[columns] = np.minimum(tol[columns], np.where(local > 0, local, np.inf))
+        tol = EXPANDED * np.where(tol < np.inf, tol, 1)
+        most = min(_MOST_POINTS, MOST_NUMBERS // len(tol))
+        index = self._grid(lambda x: function(x, few), tol[few], most)
+        coefficients = function(index.space.points(index.keys), np.arange(len(tol)))
+        index.sweep("to_coefficients", coefficients)
+        return index, coefficients
+
+    def _grid(self, model: Callable[[Floats], Floats], tol: Floats, most: int) -> Index:
+        """The first grid that is within `tol`, or else the best of up to `most` points."""
+        table, bases = RunTable(self.domain, most), [own or leja() for own in self.bases]
+        for points in (own.points for own in self.focus):
+            table.add(points, model(points))
+        checks = Checks(table, 0)
+        grid = AdaptiveGrid(table, checks, Options(max_level=self.max_level), bases)
+        table.budget += 8 * CHECKS
+        checks.draw(8 * CHECKS)
+        grid.start()
+        best, least = None, np.inf
+        while True:
+            if len(table.round.points):
+                table.answer(model(table.round.points))
+            now = grid.assess(tol, np.zeros_like(tol), np.zeros(len(tol), bool))
+            excess = (now.error / np.maximum(tol, now.rounding)).max()
+            if best is None or excess < least:
+                best, least = grid.growth.index, excess
+            if excess <= 1 or now.capped or not grid.extend():
+                return best

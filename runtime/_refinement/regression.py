@@ -2,27 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._bases import Basis, Floats, basis, leja
-from .._grids import Evaluation
-from .._posterior import Learner, Posterior, representatives
+from .._bases import Floats, basis
+from .._posterior import Columns, Learner, Posterior
 from .._surrogates import Outputs
-from .expansion import MOST_POINTS, grid_for, interpolated
-from .options import Options
+from .checks import CHECKS
+from .expansion import EXPANDED, MOST_NUMBERS, Expansion
 from .runs import Mask
 from .strategy import Result, rms, rounding_of
 
-EXPANDED = 0.2
-"""The error of the expansion, as a share of the posterior's uncertainty. It adds 2% to that."""
 _FEW_OUTPUTS = 6
 """An output of more numbers is a series or a field."""
-_MOST_NUMBERS = 2 * 10**7
-"""Values of outputs that are held at a time: 160 MB."""
+
+
+class Average(NamedTuple):
+    """Random points of the domain, and the probability that a run succeeds at each."""
+
+    points: Floats
+    odds: Floats
+
+    def affordable(self, outputs: int) -> Average:
+        """As many of the points as there is room for, with so many outputs."""
+        count = max(MOST_NUMBERS // 4 // outputs, CHECKS)
+        return Average(self.points[:count], self.odds[:count] + np.finfo(float).tiny)
+
+    def rms(self, values: Floats) -> Floats:
+        """Of each output in [point, output], over the part of the domain where runs succeed."""
+        return rms(values * np.sqrt(self.odds / self.odds.mean())[:, None])
 
 
 class Errors(NamedTuple):
@@ -40,7 +49,7 @@ class Errors(NamedTuple):
         return np.hypot(self.uncertainty, self.noise)
 
 
-def groups_of(outputs: Outputs) -> list[NDArray[np.intp]]:
+def groups_of(outputs: Outputs) -> list[Columns]:
     """The outputs that share a prior: each series or field, and single numbers if they are many."""
     columns = np.arange(np.prod(outputs.shape, dtype=int))
     parts = [columns[where] for where in outputs.slices().values()] or [columns]
@@ -49,52 +58,40 @@ def groups_of(outputs: Outputs) -> list[NDArray[np.intp]]:
     return series + (list(numbers[:, None]) if len(numbers) <= _FEW_OUTPUTS else [numbers])
 
 
-def errors_of(
-    learner: Learner, points: Floats, odds: Floats, posterior: Posterior | None = None
-) -> Errors:
-    """The calibrated errors, from random points and the probability that runs succeed there."""
+def errors_of(learner: Learner, average: Average, posterior: Posterior | None = None) -> Errors:
+    """The calibrated errors of the learner's posterior, or of another from the same runs."""
     posterior = posterior or learner.posterior
-    count = min(len(points), max(_MOST_NUMBERS // 4 // len(posterior.constants), 64))
-    points, odds = points[:count], odds[:count] + np.finfo(float).tiny
-    weights, calibration = np.sqrt(odds / odds.mean())[:, None], learner.calibration
-    mean, uncertainty, noise = posterior.predict(points)
-    own, scatter = rms(uncertainty * weights), rms(noise * weights)
-    gaps = [rms(posterior.gap_errors(gap, points) * weights) for gap in posterior.gaps()]
+    average, calibration = average.affordable(len(posterior.constants)), learner.calibration
+    mean, uncertainty, noise = posterior.predict(average.points)
+    gaps = [average.rms(posterior.gap_errors(gap, average.points)) for gap in posterior.gaps()]
     # Whatever the runs' surprises show beyond the claims is laid to both parts alike.
-    own, scatter = np.hypot.reduce([calibration * own, *gaps]), calibration * scatter
+    own = np.hypot.reduce([calibration * average.rms(uncertainty), *gaps])
+    scatter = calibration * average.rms(noise)
     mean -= mean[0].copy()
-    spread = np.hypot(rms((mean - odds / odds.sum() @ mean) * weights), scatter)
-    return Errors(own, scatter, spread)
+    mean -= np.average(mean, axis=0, weights=average.odds)
+    return Errors(own, scatter, np.hypot(average.rms(mean), scatter))
 
 
 def regression(
     learner: Learner,
     x: Floats,
     y: Floats,
-    points: Floats,
-    odds: Floats,
+    average: Average,
     outputs: Outputs,
-    bases: Sequence[Basis | None],
-    options: Options,
+    expansion: Expansion,
     others: tuple[Result, Mask] | None = None,
 ) -> Result:
     """The mean of the posterior of these runs on a grid, with the expansion's error counted.
 
     The exponential of a polynomial can be too sharp for any grid, and a plain fit then does better.
     """
-    posterior, results = learner.posterior, []
+    posterior, rounding, results = learner.posterior, rounding_of(y), []
     while True:
-        errors = errors_of(learner, points, odds, posterior)
-        results.append(
-            _expanded(
-                posterior, errors, rounding_of(y), points, odds, bases, options, others
-            )._replace(findings=findings(posterior, outputs))
-        )
-        sharp = [part.columns for part in posterior.parts if part.ceiling is not None]
-        if not any(
-            (results[-1].errors > np.sqrt(2) * errors.total + rounding_of(y))[columns].any()
-            for columns in sharp
-        ):
+        errors = errors_of(learner, average, posterior)
+        result = _expanded(posterior, errors, rounding, average, expansion, others)
+        results.append(result._replace(findings=findings(posterior, outputs)))
+        spoilt = result.errors > np.sqrt(2) * errors.total + rounding
+        if not any(spoilt[p.columns].any() for p in posterior.parts if p.ceiling is not None):
             break
         posterior = learner.without_logarithms(x, y)
     scale = np.where(errors.spread > 0, errors.spread, np.inf)
@@ -105,77 +102,55 @@ def _expanded(
     posterior: Posterior,
     errors: Errors,
     rounding: Floats,
-    points: Floats,
-    odds: Floats,
-    bases: Sequence[Basis | None],
-    options: Options,
+    average: Average,
+    expansion: Expansion,
     others: tuple[Result, Mask] | None,
 ) -> Result:
-    domain, kinked = posterior.inputs.domain, {gap.input for gap in posterior.gaps()}
-    total, tol = errors.total, np.maximum(EXPANDED * errors.uncertainty, rounding)
-    wavelets = basis(2, continuous=True)
-    bases = [own or (wavelets if m in kinked else leja()) for m, own in enumerate(bases)]
+    """`others` is a grid's interpolant, and the outputs that are taken from it instead."""
+    total, uncertainty, bases = errors.total, errors.uncertainty, list(expansion.bases)
     if others:
-        (elements, given, *_), theirs = others
-        bases = [
-            own if own.wavelets else ours
-            for own, ours in zip(elements.space.bases, bases, strict=True)
-        ]
-        total, tol = (
-            np.where(theirs, others[0].errors, total),
-            np.where(theirs, np.maximum(EXPANDED * others[0].errors, rounding), tol),
-        )
+        grid, theirs = others
+        total, uncertainty = np.where(theirs, grid.errors, [total, uncertainty])
+        for m, own in enumerate(grid.elements.space.bases):
+            bases[m] = own if own.wavelets else bases[m]
+    for gap in posterior.gaps():
+        bases[gap.input] = bases[gap.input] or basis(2, continuous=True)
 
-    def function(x: Floats, columns: NDArray[np.intp]) -> Floats:
+    def function(x: Floats, columns: Columns) -> Floats:
         values = posterior.take(columns).mean(x)
-        if others:
-            kept = Evaluation(elements, np.ascontiguousarray(given[:, columns])).in_box(
-                elements.space.to_box(x)
-            )
-            values = np.where(theirs[columns], kept, values)
-        return values
+        return np.where(theirs[columns], grid.at(x, columns), values) if others else values
 
-    every = np.arange(len(tol))
-    few = representatives(errors.spread)[0]
-    most = min(MOST_POINTS, _MOST_NUMBERS // len(tol))
-    index = grid_for(
-        lambda x: function(x, few), domain, bases, np.where(tol > 0, tol, 1)[few], options, most
+    uncertainty, every = np.maximum(uncertainty, rounding / EXPANDED), np.arange(len(total))
+    grid_and_coefficients = expansion._replace(bases=bases).of(function, uncertainty, errors.spread)
+    result, average = (
+        Result(*grid_and_coefficients, total, "regression"),
+        average.affordable(len(total)),
     )
-    coefficients = interpolated(lambda x: function(x, every), index)
-    count = max(_MOST_NUMBERS // 4 // len(tol), 64)
-    points, odds = points[:count], odds[:count] + np.finfo(float).tiny
-    lost = Evaluation(index, coefficients).in_box(index.space.to_box(points)) - function(
-        points, every
-    )
-    return Result(
-        index,
-        coefficients,
-        np.hypot(total, rms(lost * np.sqrt(odds / odds.mean())[:, None])),
-        "regression",
-    )
+    lost = result.at(average.points, every) - function(average.points, every)
+    return result._replace(errors=np.hypot(total, average.rms(lost)))
 
 
 def findings(posterior: Posterior, outputs: Outputs) -> tuple[str, ...]:
     """Which outputs were fitted in logarithms, and where they have kinks, in words."""
+    labels, inputs = outputs.labels(), posterior.inputs.domain.names
 
-    def whose(columns: NDArray[np.intp]) -> str:
-        labels = outputs.labels()
-        names = list(
-            dict.fromkeys(
-                labels[k].partition("[")[0] if len(columns) > 1 else labels[k] for k in columns
-            )
-        )
+    def whose(columns: Columns) -> str:
+        names = []
+        for name, where in outputs.slices().items():
+            own = columns[(where.start <= columns) & (columns < where.stop)]
+            if len(own) == where.stop - where.start:
+                names.append(name if outputs.named else "the output")
+            elif len(own):
+                names.append(labels[own[0]] if len(own) == 1 else f"{len(own):,} values of {name}")
         return ", ".join(names[:_FEW_OUTPUTS]) + ", ..." * (len(names) > _FEW_OUTPUTS)
 
-    names = posterior.inputs.domain.names
-    return (
-        *(
-            f"the logarithm of {whose(part.columns)} was fitted"
-            for part in posterior.parts
-            if part.ceiling is not None
-        ),
-        *(
-            f"{whose(gap.columns)} has a kink or a jump at {names[gap.input]} = {gap.place:.6g}"
-            for gap in posterior.gaps()
-        ),
+    logarithms = [part.columns for part in posterior.parts if part.ceiling is not None]
+    found = (
+        [f"the logarithm of {whose(np.sort(np.concatenate(logarithms)))} was fitted"]
+        if logarithms
+        else []
     )
+    for gap in posterior.gaps():
+        place = f"{inputs[gap.input]} = {gap.place:.6g}"
+        found.append(f"a kink or a jump was found at {place}, in {whose(gap.columns)}")
+    return tuple(found)

@@ -6,9 +6,10 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._bases import Floats
-from .._grids import Index
+from .._grids import Evaluation, Index
 from .runs import Mask
 
 MEMORY = "memory 2: "
@@ -27,6 +28,11 @@ class Result(NamedTuple):
     errors: Floats
     method: str = "interpolation"
     findings: tuple[str, ...] = ()
+
+    def at(self, points: Floats, columns: NDArray[np.intp]) -> Floats:
+        """[point, output] for some of the outputs."""
+        index, own = self.elements, np.ascontiguousarray(self.coefficients[:, columns])
+        return Evaluation(index, own).in_box(index.space.to_box(points))
 
 
 class Verdict(NamedTuple):

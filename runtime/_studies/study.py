@@ -62,7 +62,7 @@ class Study:
     Parameters
     ----------
     domain, tol, rtol, basis, strategy, norm, max_level, max_runs, seed, checks, on_failure,
-    stop_on_noise, store, runs
+    stop_on_noise, store, runs, limit
         As for `fit`.
 
     Examples
@@ -95,9 +95,20 @@ class Study:
         stop_on_noise: bool = True,
         store: StorePath | None = None,
         runs: tuple[Any, Any] | None = None,
+        limit: Tolerance = None,
     ) -> None:
         options = Options(
-            tol, rtol, strategy, norm, max_level, max_runs, seed, checks, on_failure, stop_on_noise
+            tol,
+            rtol,
+            strategy,
+            norm,
+            max_level,
+            max_runs,
+            seed,
+            checks,
+            on_failure,
+            stop_on_noise,
+            limit,
         )
         inputs = Domain(domain)
         table = None if runs is None else read_runs(runs, inputs, options)

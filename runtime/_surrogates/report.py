@@ -47,6 +47,8 @@ class Report:
         The runs that were made elsewhere. They are not among `runs`.
     findings : tuple of str
         Which outputs were fitted in logarithms, and where a kink or a jump was found.
+    limits : tuple of (output, value)
+        The limits that the fit aimed at. An output is given as in ``force`` or ``curve[3]``.
     """
 
     runs: int
@@ -63,6 +65,7 @@ class Report:
     advice: str = field(default="", repr=False, kw_only=True)
     added: int = field(default=0, repr=False, kw_only=True)
     findings: tuple[str, ...] = field(default=(), repr=False, kw_only=True)
+    limits: tuple[tuple[str, float], ...] = field(default=(), repr=False, kw_only=True)
     output_noise: Any = field(default=None, repr=False, compare=False, kw_only=True)
 
     @property
@@ -100,6 +103,7 @@ def report_from(fields: Mapping[str, Any]) -> Report:
         advice=str(fields.get("advice", "")),
         added=int(fields.get("added", 0)),
         findings=tuple(map(str, fields.get("findings", ()))),
+        limits=tuple((str(name), float(value)) for name, value in fields.get("limits", ())),
         output_noise=None if noise is None else np.array(noise, float).tolist(),
     )
 

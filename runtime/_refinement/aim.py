@@ -1,0 +1,151 @@
+"""The strategy for `limit=`: spend the posterior's runs on the probability of passing a value."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._bases import Floats
+from .._posterior import Learner, one_thread, resampled, sides
+from .auto import SMALL_BUDGET, Auto
+from .checks import CHECKS, FEWEST_CHECKS
+from .expansion import Focus
+from .options import Limit
+from .strategy import MEMORY, Result, Verdict, rms
+
+_EXPLORING = 4
+"""One run in so many serves the whole domain, and may find another way to pass the limit."""
+
+
+class Aimed(Auto):
+    """The posterior leads throughout. A grid's earlier runs are data, and its state is kept."""
+
+    _sure: list[Any] = []  # noqa: RUF012
+    """The limits, and the runs since which their probabilities have been within tolerance."""
+
+    def start(self) -> None:
+        """Request the first round."""
+        self._posterior().start()
+
+    @one_thread
+    def step(self) -> Verdict:
+        """Converge once the probabilities are known both before and after a round of new runs."""
+        table, options, posterior = self._table, self._options, self._posterior()
+        self._withdraw()
+        self._grid.growth.absorb()
+        self._grid_leads = False
+        tol, rtol = options.tolerances(table.outputs)
+        bounded, limited = (tol > 0) | (rtol > 0), np.zeros(len(tol), bool)
+        for limit in options.limits(table.outputs):
+            limited[limit.columns] = True
+        now = posterior.assess(tol, rtol + ~bounded, ~(bounded | limited), options.checks or 0)
+        now = now._replace(target=np.where(bounded, now.target, np.nan))
+        aims, result = self._aims(), None
+        unknown = [aim for aim in aims if aim.error() > aim.limit.rtol]
+
+        if unknown or now.unmet.any():
+            self._sure = []
+        elif self._sure[:1] != [options.limit]:
+            self._sure = [options.limit, table.answered]
+        elif now.checks < (options.checks or 0) and posterior.confirm(options.checks or 0):
+            return self._verdict(now)
+        elif self._sure[1] < table.answered:
+            result = self.result(aims)
+        # With a result, more runs would not mend an expansion that falls short.
+        spent = options.max_runs is None and len(posterior.chosen) >= SMALL_BUDGET
+        if not (result or spent) and self._extend(unknown or aims, bool(now.unmet.any())):
+            return self._verdict(now)
+
+        confirmed, result = result is not None, result or self.result(aims)
+        errors, now = [aim.error(result) for aim in aims], now._replace(error=result.errors)
+        known = (
+            f"the probability of passing the limit is known to {math.ceil(100 * max(errors)):d}%"
+            if max(errors) < 1
+            else "the probability of passing the limit is not known"
+        )
+        if any(not aim.seen for aim in aims):
+            known = "all runs are on one side of the limit, so its probability is not known"
+        if not confirmed:
+            why = f"budget: {table.spent} runs are spent"
+        elif now.unmet.any() or any(
+            e > aim.limit.rtol for e, aim in zip(errors, aims, strict=True)
+        ):
+            why = "level cap: no grid holds the posterior closely enough"
+        else:
+            return self._verdict(now, f"tolerance: {known}", result)
+        return self._verdict(now, f"{why}; {known}", result)
+
+    @one_thread
+    def result(self, aims: list[Aim] | None = None) -> Result:
+        """The posterior's mean, on a grid that also holds it beyond the limits."""
+        if not self._posterior().past.rows.size:
+            return super().result()
+        return self._posterior().result(focus=[aim.focus() for aim in aims or self._aims()])
+
+    def state(self) -> dict[str, Any]:
+        """As for a `Strategy`."""
+        return super().state() | {f"{MEMORY}sure": self._sure}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        """Undo `state`."""
+        super().restore(state)
+        self._sure = state.get(f"{MEMORY}sure", [])
+
+    def _aims(self) -> list[Aim]:
+        table, learner = self._table, self._posterior().learner()
+        seed, values = [self._options.seed, learner.rows], table.values[~table.failed]
+        return [Aim(own, learner, values, seed) for own in self._options.limits(table.outputs)]
+
+    def _extend(self, aims: list[Aim], unmet: bool) -> bool:
+        """Request a round: at the limits, and some runs for the whole domain."""
+        posterior, before = self._posterior(), self._table.spent
+        count = posterior.round_size()
+        aimed = count - count // (2 if unmet else _EXPLORING)
+        for k, aim in enumerate(aims):
+            posterior.request(*aim.candidates(), aim.columns, (aimed + k) // len(aims))
+        posterior.extend(count - (self._table.spent - before))
+        return self._table.spent > before
+
+
+class Aim:
+    """One limit, as the posterior has it. Of a series, the values that come nearest to it count."""
+
+    def __init__(self, limit: Limit, learner: Learner, values: Floats, seed: list[int]) -> None:
+        self.limit, values = limit, values[:, limit.columns]
+        middle = np.median(values, axis=0)
+        with np.errstate(all="ignore"):
+            nearest = np.argsort(np.abs(middle - limit.value) / rms(values - middle))
+        nearest = np.sort(nearest[:FEWEST_CHECKS])
+        self.columns, above = limit.columns[nearest], values[:, nearest] > limit.value
+        self.seen = bool((above.any(axis=0) & ~above.all(axis=0)).any())
+        """Whether there are runs on both sides."""
+        posterior, calibration = learner.posterior.take(self.columns), learner.pointwise
+        self._sides = sides(posterior, limit.value, calibration[self.columns], seed)
+
+    def error(self, result: Result | None = None) -> float:
+        """The probability's relative error, with that of expanding the posterior into `result`."""
+        found, error = self._sides, self._sides.error
+        if result:
+            values = result.at(found.points, self.columns)
+            error = error + found.weights @ ((values > self.limit.value) != found.above)
+        largest = found.probability.max()
+        return float(error.max() / largest) if self.seen and largest else np.inf
+
+    def focus(self) -> Focus:
+        """Likely points on the rarer side, and the posterior's uncertainty there."""
+        found = self._sides
+        weights = found.weights * found.rare.any(axis=1)
+        rows = resampled(weights, 4 * CHECKS * bool(weights.any()))
+        return Focus(found.points[rows], self.columns, rms(found.uncertainty[rows]))
+
+    def candidates(self) -> tuple[Floats, Floats]:
+        """Points where the side is in doubt, and weights that turn their variance into doubt."""
+        found = self._sides
+        doubt = found.weights[:, None] * found.doubt + np.finfo(float).tiny
+        rows, repeats = np.unique(resampled(doubt.sum(axis=1), 8 * CHECKS), return_counts=True)
+        shares = doubt[rows] / doubt[rows].sum(axis=1, keepdims=True) * repeats[:, None]
+        sizes = found.uncertainty[rows]
+        return found.points[rows], np.sqrt(shares) / np.where(sizes > 0, sizes, np.inf)
