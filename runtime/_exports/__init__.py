@@ -2,10 +2,20 @@
 
 from .c import c_source
 from .formula import formula
-from .text import MOST_LISTED, decimals, failed_runs, report_text, sobol_text, summary_text, title
+from .text import (
+    MOST_LISTED,
+    bar_kind,
+    decimals,
+    failed_runs,
+    report_text,
+    sobol_text,
+    summary_text,
+    title,
+)
 
 __all__ = [
     "MOST_LISTED",
+    "bar_kind",
     "c_source",
     "decimals",
     "failed_runs",

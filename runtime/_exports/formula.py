@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from .._analysis import degrees_of
 from .._bases import Floats
 from .._grids import Axis, Index
-from .._surrogates import degrees_of
 
 _MOST_TERMS = 200_000
 """Over all outputs. SymPy builds some thousands in a second."""
@@ -36,7 +36,7 @@ def formula(index: Index, anchored: Floats) -> Any:
         m: _newton(space.axes[m], space.domain.names[m], int(index.levels[m]))
         for m in np.flatnonzero(index.levels).tolist()
     }
-    products = [sympy.Mul(*(chains[m][row[m]] for m in np.flatnonzero(row))) for row in degrees]
+    products = [sympy.Mul(*(chains[m][row[m]] for m in chains)) for row in degrees]
     sums = [
         sympy.Add(*(_number(column[k]) * products[k] for k in np.flatnonzero(column)))
         for column in columns.T

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._analysis import moment_errors
 from .._bases import Floats
 from .._surrogates import (
     Outputs,
@@ -17,8 +18,10 @@ from .._surrogates import (
     Sobol,
     Surrogate,
     aggregated,
+    has_posterior,
     interactions,
     outputs_of,
+    uncertainty_of,
 )
 
 MOST_LISTED = 6
@@ -57,7 +60,8 @@ def report_text(report: Report) -> str:
 def summary_text(s: Surrogate) -> str:
     """The mean, spread and Sobol indices of each output."""
     indices = s.sobol()
-    sizes = np.reshape(np.broadcast_arrays(s.mean(), s.std(), s.report.errors), (3, -1))
+    bars = np.hypot(moment_errors(s)[:2], uncertainty_of(s).floor)
+    sizes = np.vstack([np.ravel(s.mean()), np.ravel(s.std()), bars])
     blocks = [
         f"{heading}: {_moments(*sizes[:, columns])}\n"
         + (_peaks(axis, *sizes[:2, columns]) if axis else "")
@@ -123,7 +127,7 @@ def _peaks(axis: SeriesAxis, mean: Floats, std: Floats) -> str:
 def _sobol_table(indices: Sobol, columns: slice) -> str:
     """The indices of one output, or of several together."""
     part, relative = aggregated(indices, columns)
-    lines = _index_lines(part.names, part.first, part.total, part.error)
+    lines = _index_lines(part.names, part.first, part.total, part.error, bar_kind(part))
     if largest := interactions(part)[:_MOST_INTERACTIONS]:
         n = min(max(decimals(part.error), 2), 3)
         listed = "; ".join(f"{' x '.join(names)} {share:.{n}f}" for names, share in largest)
@@ -133,30 +137,38 @@ def _sobol_table(indices: Sobol, columns: slice) -> str:
     return "\n".join([*lines, *_caution(relative)])
 
 
+def bar_kind(indices: Sobol) -> str:
+    """What the error bars of these indices are, and those of the same outputs' moments."""
+    posterior = has_posterior(indices)
+    return "standard errors from the posterior" if posterior else "bounds from the RMS error"
+
+
 def decimals(error: Floats) -> int:
     """How many decimals of Sobol indices these errors leave."""
     largest = float(error.max())
     return min(-_place(largest), _MOST_DECIMALS) if largest > 1e-9 else _MOST_DECIMALS
 
 
-def _index_lines(names: Sequence[str], first: Floats, total: Floats, error: Floats) -> list[str]:
+def _index_lines(
+    names: Sequence[str], first: Floats, total: Floats, error: Floats, kind: str
+) -> list[str]:
     """A line for each input."""
     width, n = max(5, *map(len, names)), decimals(error)
     shown = error.max() >= 0.5 * 10.0**-_MOST_DECIMALS
-    lines = [f"{'input':{width}}     first     total" + "       +/-" * bool(shown)]
+    lines = [f"{'input':{width}}     first     total" + f"       +/-  ({kind})" * bool(shown)]
     for name, *row, bound in zip(names, first, total, np.ceil(error * 10**n) / 10**n, strict=True):
         cells = [*row, bound] if shown else row
         lines.append(f"{name:{width}}" + "".join(f"{cell:10.{n}f}" for cell in cells))
     if not shown and not np.isnan(error).any():
-        lines.append("The error of each index is below its last digit.")
+        lines.append(f"The error of each index is below its last digit ({kind}).")
     return lines
 
 
-def _moments(mean: Floats, std: Floats, error: Floats) -> str:
+def _moments(mean: Floats, std: Floats, mean_error: Floats, std_error: Floats) -> str:
     """Those of one output, or their ranges over several."""
-    s, e = float(std.max()), float(error.max())
+    s, e = float(std.max()), float(std_error.max())
     finest = max(_FINEST * s, _ROUNDING * float(np.abs(mean).max()))
-    parts = [f"mean {_span(mean, e, finest)}", f"std {_span(std, e, finest)}"]
+    parts = [f"mean {_span(mean, float(mean_error.max()), finest)}", f"std {_span(std, e, finest)}"]
     if len(mean) == 1 and (s == 0 or 1e-140 < s < 1e140) and not e > 1e140:
         parts.append(f"variance {_span(std**2, e * (2 * s + e), finest * 2 * s)}")
     return ", ".join(parts)

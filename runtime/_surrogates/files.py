@@ -1,4 +1,4 @@
-"""The surrogate file: an uncompressed ZIP of a JSON header and four plain arrays."""
+"""The surrogate file: an uncompressed ZIP of a JSON header and plain arrays."""
 
 from __future__ import annotations
 
@@ -17,6 +17,8 @@ from .._grids import check_version
 
 FORMAT = "nestgrid-surrogate"
 _ARRAYS = {"prefix": "<i4", "direction": "<i4", "node": "<i8", "coefficients": "<f8"}
+_TYPES = _ARRAYS | {"group": "<i8"}
+"""Of the optional arrays, by the last word of their names. All others hold floats."""
 
 Path = str | os.PathLike[str]
 
@@ -27,11 +29,14 @@ def pack(state: Mapping[str, Any]) -> bytes:
 
     header = {key: value for key, value in state.items() if key not in _ARRAYS}
     header |= {"format": FORMAT, "shape": state["coefficients"].shape}
+    optional = state.get("arrays", {})
+    if optional:
+        header["arrays"] = {name: array.shape for name, array in optional.items()}
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
         archive.writestr(zipfile.ZipInfo("header.json"), json.dumps(header))
-        for name, dtype in _ARRAYS.items():
-            data = np.ascontiguousarray(state[name], dtype).reshape(-1)
+        for name, array in ({name: state[name] for name in _ARRAYS} | optional).items():
+            data = np.ascontiguousarray(array, _type(name)).reshape(-1)
             archive.writestr(zipfile.ZipInfo(name), data.view(np.uint8).data)
     return content.getvalue()
 
@@ -49,12 +54,22 @@ def unpack(content: bytes) -> dict[str, Any]:
             if state["format"] != FORMAT:
                 raise ValueError(f"its format is {state['format']!r}")
             check_version(state["version"])
-            for name, dtype in _ARRAYS.items():
-                state[name] = np.frombuffer(archive.read(name), dtype).astype(dtype[1:])
+            shapes = state.get("arrays", {})
+            if sum(archive.getinfo(name).compress_size for name in shapes) > len(content):
+                raise ValueError("its members overlap")
+            arrays = {
+                name: np.frombuffer(archive.read(name), _type(name)).astype(_type(name)[1:])
+                for name in (*_ARRAYS, *shapes)
+            }
     except (zipfile.BadZipFile, EOFError, OSError, RuntimeError) as error:
         raise ValueError(f"it is truncated, damaged or of another kind: {error}") from None
+    state |= {name: arrays[name] for name in _ARRAYS}
     state["coefficients"] = state["coefficients"].reshape(state["shape"])
-    return state
+    return state | {"arrays": {name: arrays[name].reshape(shapes[name]) for name in shapes}}
+
+
+def _type(name: str) -> str:
+    return _TYPES.get(name.rpartition(" ")[2], "<f8")
 
 
 def write(path: Path, content: bytes) -> None:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import copy
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,15 @@ _ROUNDINGS = 50
 """An error of up to this many times `Spread.rounding` leaves a constant output constant."""
 _NOTABLE = 0.01
 """The share of the variance above which an interaction is worth naming."""
+
+
+class Doubt(NamedTuple):
+    """What a posterior says of each number of the flat row of outputs, as in `Uncertainty`."""
+
+    drawn: Floats
+    floor: Floats
+    moves: Callable[[], Floats]
+    """Gives [input, output]: how far the draws move the indices. It takes a while."""
 
 
 class Sobol:
@@ -36,18 +46,27 @@ class Sobol:
     _fixed: tuple[int, ...] = ()
     _report: Report | None = None
     _notes: tuple[str, ...] = ()
+    _doubt: Doubt | None = None
 
-    def __init__(self, index: Index, spread: Spread, outputs: Outputs, report: Report) -> None:
+    def __init__(
+        self,
+        index: Index,
+        spread: Spread,
+        outputs: Outputs,
+        report: Report,
+        doubt: Doubt | None = None,
+    ) -> None:
         domain, parts = index.space.domain, spread.shares
         self.names = domain.names
         self._parts, self._outputs, self._report = parts, outputs, report
         self._fixed = tuple(np.flatnonzero(domain.low == domain.high).tolist())
         # Each output's standard deviation and RMS error. Rounding alone makes neither.
         constant = spread.std <= spread.rounding
-        exact = constant & (report.errors <= _ROUNDINGS * spread.rounding)
-        self._sizes = np.array(
-            [np.where(constant, 0, spread.std), np.where(exact, 0, report.errors)]
-        )
+        errors, self._doubt = report.errors, doubt
+        if doubt is not None:
+            errors = np.hypot(doubt.drawn, doubt.floor).reshape(outputs.shape)
+        exact = constant & (errors <= _ROUNDINGS * spread.rounding)
+        self._sizes = np.array([np.where(constant, 0, spread.std), np.where(exact, 0, errors)])
         self._depth, self._direction = index.steps[:, DEPTH], index.steps[:, DIRECTION]
         self._prefix = index.step_prefixes()[1:] - 1
         self._by_depth = [
@@ -66,13 +85,25 @@ class Sobol:
 
     @property
     def error(self) -> Floats:
-        """How far the RMS error in ``report.errors`` can move `first` and `total`, in their shape.
+        """The error of `first` and `total`, in their shape.
 
-        It is a bound if that estimate holds, and NaN where there is no estimate.
+        With a posterior it is a standard error. Otherwise it is how far the RMS error in
+        ``report.errors`` can move them, and NaN where there is no estimate.
         """
+        bound = self._bound(self._relative)
+        if self._doubt is None:
+            return bound
+        (drawn, floor, moves), shape = self._doubt, self.first.shape
+        with np.errstate(invalid="ignore"):
+            unknown = np.where(drawn > 0, floor / np.hypot(drawn, floor), 1).reshape(shape[1:])
+            own = np.hypot(moves().reshape(shape), self._bound(self._relative * unknown))
+        return np.fmin(own, bound)
+
+    def _bound(self, relative: Floats) -> Floats:
+        """How far an error whose RMS is this share of the standard deviation can move them."""
         # An index is the squared sine of the angle between the function and a subspace. An error
         # turns the function by at most the arcsine of its relative size.
-        relative, shares = self._relative, np.clip([self.first, self.total], 0, 1)
+        shares = np.clip([self.first, self.total], 0, 1)
         turn = np.where(relative >= 1, np.pi / 2, np.arcsin(np.minimum(relative, 1)))
         angle = np.arcsin(np.sqrt(shares))
         up, down = np.minimum(turn, np.pi / 2 - angle), np.minimum(turn, angle)
@@ -154,7 +185,30 @@ class Sobol:
             for shares in (self.first, self.total, self._parts)
         )
         whole._outputs = None
+        if self._doubt is not None:
+            whole._doubt = self._joint_doubt(self._doubt, columns, weights, whole)
         return whole
+
+    def _joint_doubt(
+        self, doubt: Doubt, columns: slice, weights: Floats, whole: Sobol
+    ) -> Doubt | None:
+        """That of an aggregate, as if all its outputs erred the same way."""
+        drawn, floor = (
+            np.hypot.reduce(sizes[columns], keepdims=True, initial=0) for sizes in doubt[:2]
+        )
+        if not drawn.any():
+            return None
+        d = len(self.names)
+        # An output's weight errs too, by about as much as an index of a half does.
+        own = np.reshape([self.first, self.total], (2, d, -1))[..., columns]
+        apart = np.abs(own - np.array([whole.first, whole.total])[..., None]).max(axis=0)
+        moves = doubt.moves()[:, columns]
+        return Doubt(drawn, floor, ((moves + 2 * apart * moves.max(axis=0)) @ weights).copy)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A pickle keeps the moves themselves, not the surrogate that would work them out.
+        doubt = self._doubt and self._doubt._replace(moves=self._doubt.moves().copy)
+        return vars(self) | {"_doubt": doubt}
 
     def __repr__(self) -> str:
         from .._exports import sobol_text
@@ -168,6 +222,11 @@ def aggregated(indices: Sobol, columns: slice) -> tuple[Sobol, float]:
     return part, float(part._relative)
 
 
+def has_posterior(indices: Sobol) -> bool:
+    """Whether the errors of some indices are standard errors, rather than bounds."""
+    return indices._doubt is not None
+
+
 def interactions(indices: Sobol) -> list[tuple[tuple[str, ...], float]]:
     """The interactions that matter in one output or aggregate, with their shares, largest first.
 
@@ -179,6 +238,6 @@ def interactions(indices: Sobol) -> list[tuple[tuple[str, ...], float]]:
     for prefix, m, part in zip(*steps, strict=True):
         groups.append((*(groups[prefix] if prefix >= 0 else ()), indices.names[m]))
         shares[groups[-1]] += part
-    least = np.fmax(_NOTABLE, min(indices._relative, 1) ** 2)
+    least = np.fmax(_NOTABLE, np.minimum(indices._relative, 1) ** 2)
     notable = [(group, share) for group, share in shares.items() if group[1:] and share > least]
     return sorted(notable, key=lambda pair: -pair[1])

@@ -22,21 +22,25 @@ from .._grids import (
     checked,
     frozen,
     grid_state,
+    in_order,
     layout,
     restore_grid,
     trim,
     volume,
 )
-from . import expansion, files, statistics
-from .outputs import Outputs
+from . import files, statistics
+from .outputs import Named, Outputs
 from .report import Report, report_from
-from .sampling import Estimate, Sample
+from .sampling import Estimate, Moments, Sample
 from .series import SeriesAxis
-from .sobol import Sobol
+from .sobol import Doubt, Sobol
 from .statistics import Spread
+from .uncertainty import Uncertainty, restore_uncertainty
 
 Numbers = ArrayLike | Mapping[str, ArrayLike]
+Runs = tuple[Floats, Floats]
 
+_RUNS = "run points", "run values"
 _GIVEN = Report(0, True, "given: the coefficients were supplied", math.nan)
 
 
@@ -74,7 +78,7 @@ class Surrogate:
         )
         self._outputs = Outputs.of(named, shape)._replace(axes=axes)
         self._evaluation = Evaluation(*trim(self._index, self._anchored))
-        self._runs: tuple[Floats, Floats] | None = None
+        self._runs: Runs | None = None
 
     @property
     def grid(self) -> Grid:
@@ -118,8 +122,7 @@ class Surrogate:
         >>> print(s.with_axis([0, 0.1, 0.5], "time").axes["v"])
         time from 0 to 0.5
         """
-        outputs = self._outputs.with_axis(values, name, output)
-        return Surrogate(self._grid, self._coefficients, report=self._report, outputs=outputs)
+        return relabelled(self, outputs=self._outputs.with_axis(values, name, output))
 
     def __getitem__(self, name: str) -> Surrogate:
         if not self._outputs.named or name not in self._outputs.named:
@@ -147,6 +150,17 @@ class Surrogate:
         """The gradient in the user's coordinates: the shape of `self(x)`, and a last axis of d."""
         return self._evaluation(x, outside, True)
 
+    def error(self, x: Numbers, *, outside: str = "raise") -> Floats:
+        """The standard error of `self(x)`, in its shape. It leaves out the model's noise.
+
+        Without a posterior it is the RMS error at every point, and NaN without an estimate.
+        """
+        values, domain = self(x, outside=outside), self._grid.domain
+        points = real("x", in_order("x", x, domain)).reshape(-1, domain.d)
+        rows = np.reshape(values, (len(points), self._anchored[0].size))
+        errors = self._uncertainty.at(np.nan_to_num(points), rows)
+        return np.where(np.isnan(rows), np.nan, errors).reshape(np.shape(values))[()]
+
     def prune(self, eta: float, norm: float = 2) -> Surrogate:
         """Set to 0 each coefficient whose term has a norm below `eta`: step 5 of Algorithm 3.
 
@@ -158,12 +172,15 @@ class Surrogate:
         norms = self._index.products(space.table(column) / inactive[:, None, None])
         norms *= inactive[space.shapes[:, -1]].prod()
         small = tolerance("eta", eta) > (np.abs(self._coefficients).T * norms).T
-        report = self._report
+        report, known = self._report, self._uncertainty
         if not np.isnan(report.error_estimate) and self._coefficients[small].any():
             lost = Surrogate(grid, np.where(small, self._coefficients, 0.0))
-            report = _with_errors(report, report.errors + np.hypot(lost.mean(), lost.std()))
+            dropped = np.hypot(lost.mean(), lost.std())
+            report = _with_errors(report, report.errors + dropped)
+            known = known._replace(floor=known.floor + dropped.ravel())
         kept = np.where(small, 0.0, self._coefficients)
-        return Surrogate(grid, kept, report=report, outputs=self._outputs)
+        pruned = Surrogate(grid, kept, report=report, outputs=self._outputs)
+        return with_posterior(pruned, known, self._runs)
 
     def integral(self) -> Floats:
         """The integral over the ranges, and against the density of each distribution."""
@@ -189,7 +206,20 @@ class Surrogate:
 
     def sobol(self) -> Sobol:
         """The exact Sobol indices: first order, total, and of any group."""
-        return Sobol(self._index, self._spread, self._outputs, self._report)
+        posterior = None
+        if (known := self._uncertainty).groups:
+            posterior = Doubt(known.drawn, known.floor, lambda: self._index_errors)
+        return Sobol(self._index, self._spread, self._outputs, self._report, posterior)
+
+    def moments(self, *, n: int = 100_000, seed: int | np.random.Generator | None = 0) -> Moments:
+        """The `mean`, `std`, `skewness` and `kurtosis` of each output, with their standard errors.
+
+        The first two are exact for the surrogate, and the others come from n samples. A normal
+        distribution has a kurtosis of 3.
+        """
+        from .._analysis import moments
+
+        return moments(self, self._sample(n, 10, seed))
 
     def conditional_mean(self, inputs: Iterable[str | int] | str | int) -> Surrogate:
         """The exact mean over all other inputs, as a surrogate of these, in the order given.
@@ -203,9 +233,9 @@ class Surrogate:
         >>> print(s.conditional_mean(["b"])([0.5]))
         0.75
         """
-        kept = expansion.chosen_inputs(self._grid.domain, inputs)
-        index, coefficients = expansion.averaged(self._index, self._anchored, kept)
-        return Surrogate(Grid(index), coefficients, report=self._report, outputs=self._outputs)
+        from .._analysis import conditional_mean
+
+        return conditional_mean(self, inputs)
 
     def terms(self) -> tuple[NDArray[np.int64], Floats]:
         """The expansion in orthonormal polynomials: degrees (m, d) and coefficients (m, ...).
@@ -213,9 +243,9 @@ class Surrogate:
         The terms rise in total degree, so the first is the mean. Each polynomial has a positive
         leading coefficient. An input with wavelets raises ValueError.
         """
-        degrees = expansion.degrees_of(self._index)
-        order = np.lexsort([*-degrees.T[::-1], degrees.sum(axis=1)])
-        return degrees[order], self._grid.to_orthonormal(self._coefficients)[order]
+        from .._analysis import terms
+
+        return terms(self)
 
     def summary(self) -> str:
         """The mean, spread and Sobol indices of each output as text, with their uncertainty."""
@@ -231,20 +261,33 @@ class Surrogate:
         self, q: ArrayLike, *, n: int = 100_000, seed: int | np.random.Generator | None = 0
     ) -> Estimate:
         """Quantiles of each output from n samples, with their standard error."""
+        from .._analysis import quantile_errors
+
         levels = real("q", q)
         if not ((levels > 0) & (levels < 1)).all():
             raise ValueError(f"q must lie strictly between 0 and 1, not {q!r}")
-        return self._sample(n, 2, seed).quantile(levels)
+        return quantile_errors(self, levels, self._sample(n, 2, seed).quantile(levels), n)
 
     def exceedance(
-        self, threshold: Numbers, *, n: int = 100_000, seed: int | np.random.Generator | None = 0
+        self,
+        threshold: Numbers,
+        *,
+        below: bool = False,
+        n: int = 100_000,
+        seed: int | np.random.Generator | None = 0,
     ) -> Estimate:
         """The probability that each output exceeds a threshold, with its standard error.
 
         The threshold is one number, an array in the outputs' shape, or either for each name.
+        With `below`, it is the probability of lying under it. A rare event is followed into the
+        tail, so that 1e-7 is known about as well as 1e-2.
         """
+        from .._analysis import exceedance
+
+        if not isinstance(below, bool | np.bool_):
+            raise TypeError(f"below must be True or False, not {below!r}")
         limit = self._outputs.read("threshold", threshold)
-        return self._sample(n, 2, seed).exceedance(limit)
+        return exceedance(self, self._sample(n, 2, seed), limit, bool(below))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one file, atomically, that `load` reads without running code from it."""
@@ -291,6 +334,16 @@ class Surrogate:
     def _spread(self) -> Spread:
         return Spread(self._index, self._anchored)
 
+    @cached_property
+    def _uncertainty(self) -> Uncertainty:
+        return Uncertainty.of(self._report.errors, self._outputs.shape)
+
+    @cached_property
+    def _index_errors(self) -> Floats:
+        from .._analysis import index_errors
+
+        return index_errors(self)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return restore_surrogate, (_state(self),)
 
@@ -306,7 +359,36 @@ def outputs_of(s: Surrogate) -> Outputs:
     return s._outputs
 
 
-def runs_of(s: Surrogate) -> tuple[Floats, Floats] | None:
+def anchored_of(s: Surrogate) -> Floats:
+    """[row, output]: a surrogate's anchored coefficients."""
+    return s._anchored.reshape(s.grid.size, -1)
+
+
+def uncertainty_of(s: Surrogate) -> Uncertainty:
+    """What is known of a surrogate's error."""
+    return s._uncertainty
+
+
+def with_posterior(new: Surrogate, uncertainty: Uncertainty, runs: Runs | None) -> Surrogate:
+    """Complete a surrogate that was just made. Without draws, its report says all of its error."""
+    if uncertainty.groups:
+        new._uncertainty = uncertainty
+    if runs is not None:
+        new._runs = frozen(runs[0]), frozen(runs[1].reshape(len(runs[0]), *new._outputs.shape))
+    return new
+
+
+def relabelled(
+    s: Surrogate, *, report: Report | None = None, outputs: Named | Outputs | None = None
+) -> Surrogate:
+    """The same surrogate and posterior, with another report or other names for its outputs."""
+    new = Surrogate(
+        s.grid, s.coefficients, report=report or s.report, outputs=outputs or s._outputs
+    )
+    return with_posterior(new, s._uncertainty, s._runs)
+
+
+def runs_of(s: Surrogate) -> Runs | None:
     """Points (n, d) and results (n, ...) of runs that a surrogate was fitted to, if it kept any."""
     return s._runs
 
@@ -320,7 +402,9 @@ def select(s: Surrogate, columns: slice, name: str, shape: tuple[int, ...]) -> S
             report = dataclasses.replace(report, target=math.nan)
     data = s.coefficients.reshape(s.grid.size, -1)[:, columns]
     outputs = s._outputs.part(columns, name, shape)
-    return Surrogate(s.grid, data.reshape(-1, *shape), report=report, outputs=outputs)
+    part = Surrogate(s.grid, data.reshape(-1, *shape), report=report, outputs=outputs)
+    runs = s._runs and (s._runs[0], s._runs[1].reshape(len(s._runs[0]), -1)[:, columns])
+    return with_posterior(part, s._uncertainty.take(columns), runs)
 
 
 def _with_errors(report: Report, errors: Floats) -> Report:
@@ -331,7 +415,16 @@ def _with_errors(report: Report, errors: Floats) -> Report:
 
 def _state(s: Surrogate) -> dict[str, Any]:
     report = None if s.report is _GIVEN else dataclasses.asdict(s.report)
-    own = {"coefficients": s.coefficients, "report": report, "outputs": s._outputs.named}
+    own: dict[str, Any] = {
+        "coefficients": s.coefficients,
+        "report": report,
+        "outputs": s._outputs.named,
+    }
+    arrays = dict(zip(_RUNS, s._runs or (), strict=False))
+    if s._uncertainty.groups:
+        own["draws"], more = s._uncertainty.state()
+        arrays |= more
+    own |= {"arrays": arrays} if arrays else {}
     return grid_state(s.grid) | own | {"axes": s._outputs.describe_axes()}
 
 
@@ -340,7 +433,15 @@ def restore_surrogate(state: Mapping[str, Any]) -> Surrogate:
     report = None if state["report"] is None else report_from(state["report"])
     grid, shape, named = restore_grid(state), state["coefficients"].shape[1:], state.get("outputs")
     outputs = Outputs.of(named, shape).with_axes(state.get("axes"))
-    return Surrogate(grid, state["coefficients"], report=report, outputs=outputs)
+    s = Surrogate(grid, state["coefficients"], report=report, outputs=outputs)
+    arrays, runs = state.get("arrays", {}), None
+    if _RUNS[0] in arrays:
+        x, y = runs = arrays[_RUNS[0]], arrays[_RUNS[1]]
+        if x.shape[1:] != (grid.domain.d,) or y.shape != (len(x), *shape) or not len(x):
+            raise ValueError("its runs do not suit its inputs and outputs")
+    drawn = "draws" in state
+    known = restore_uncertainty(state, arrays, math.prod(shape)) if drawn else s._uncertainty
+    return with_posterior(s, known, runs)
 
 
 def to_bytes(s: Surrogate) -> bytes:

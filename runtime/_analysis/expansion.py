@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from .._arguments import require_room
 from .._bases import INTEGRAL, Floats
-from .._grids import Domain, Index, Space, blocks, input_index
+from .._grids import Domain, Grid, Index, Space, blocks, input_index, layout
+from .._surrogates import Draws, Surrogate, anchored_of, outputs_of, uncertainty_of, with_posterior
 
 Ints = NDArray[np.int64]
 
@@ -32,7 +33,8 @@ def factors_of(index: Index, inputs: Sequence[int]) -> Factors:
     line[list(inputs)] = np.arange(len(inputs))
     node = np.full((len(inputs), index.size), -1)
     function = np.zeros_like(node)
-    rows, element = np.arange(1, index.size), np.repeat(np.arange(len(sizes)), sizes)[1:]
+    rows = np.arange(1, index.size)
+    element = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)[1:]
     within = rows - offsets[element]
     while len(rows):
         # In an element's block of rows, its last direction varies fastest.
@@ -62,7 +64,8 @@ def index_of(space: Space, factors: Factors) -> tuple[Index, Ints]:
         prefix.astype(np.int32), direction.astype(np.int32), node.copy(), False
     )
     index = Index(tree, space)
-    return index, index.keys.offsets[np.argsort(index.order)[elements[last]]] + within
+    within += index.keys.offsets[np.argsort(index.order)[elements[last]]]
+    return index, within
 
 
 def degrees_of(index: Index) -> Ints:
@@ -80,7 +83,30 @@ def degrees_of(index: Index) -> Ints:
     return np.where(node < 0, 0, np.frexp(node)[1] + 1).astype(np.int64)
 
 
-def chosen_inputs(domain: Domain, inputs: Iterable[str | int] | str | int) -> list[int]:
+def index_of_degrees(space: Space, degrees: Ints) -> tuple[Index, Ints]:
+    """The least index of polynomials with these degrees [term, input], and the row of each term."""
+    node = np.where(degrees > 0, 1 << degrees >> 2, -1).T
+    return index_of(space, Factors(node, np.zeros_like(node)))
+
+
+def terms(s: Surrogate) -> tuple[Ints, Floats]:
+    """The degrees and the orthonormal coefficients, by rising total degree."""
+    degrees = degrees_of(layout(s.grid)[0])
+    order = np.lexsort([*-degrees.T[::-1], degrees.sum(axis=1)])
+    return degrees[order], s.grid.to_orthonormal(s.coefficients)[order]
+
+
+def conditional_mean(s: Surrogate, inputs: Iterable[str | int] | str | int) -> Surrogate:
+    """The mean over all other inputs. Averaging makes no error larger, so the report stays."""
+    kept, known = _chosen(s.grid.domain, inputs), uncertainty_of(s)
+    index, coefficients = _averaged(layout(s.grid)[0], anchored_of(s), kept)
+    coefficients = coefficients.reshape(-1, *s.coefficients.shape[1:])
+    result = Surrogate(Grid(index), coefficients, report=s.report, outputs=outputs_of(s))
+    groups = tuple(Draws(*_averaged(own.index, own.coefficients, kept)) for own in known.groups)
+    return with_posterior(result, known._replace(groups=groups), None)
+
+
+def _chosen(domain: Domain, inputs: Iterable[str | int] | str | int) -> list[int]:
     """The positions of inputs that are given by name or position, in the order given."""
     keys = [inputs] if isinstance(inputs, str | int | np.integer) else inputs
     chosen = [input_index(domain.names, key) for key in keys]
@@ -89,7 +115,7 @@ def chosen_inputs(domain: Domain, inputs: Iterable[str | int] | str | int) -> li
     return sorted(chosen) if isinstance(inputs, set | frozenset) else chosen
 
 
-def averaged(index: Index, anchored: Floats, kept: Sequence[int]) -> tuple[Index, Floats]:
+def _averaged(index: Index, anchored: Floats, kept: Sequence[int]) -> tuple[Index, Floats]:
     """The mean over all inputs but those kept, as a function of those."""
     space, records = index.space, index.space.records()
     domain = Domain({space.domain.names[m]: space.domain.inputs[m] for m in kept})

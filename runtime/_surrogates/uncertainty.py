@@ -1,0 +1,106 @@
+"""How far a surrogate may be from its model: draws of its error, and an RMS size for the rest."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._bases import Floats, leja
+from .._grids import Domain, Evaluation, Grid, Index, checked, grid_state, layout, restore_grid
+
+_KEYS = "prefix", "direction", "node"
+_PIECE = 2**14
+"""Points at which the draws are evaluated at a time."""
+
+
+class Draws:
+    """Polynomials that are equally likely to be an error, as anchored coefficients [row, draw]."""
+
+    def __init__(self, index: Index, coefficients: Floats) -> None:
+        self.index, self.coefficients = index, coefficients
+
+    @cached_property
+    def evaluation(self) -> Evaluation:
+        """Gives [point, draw]."""
+        return Evaluation(self.index, self.coefficients)
+
+    def rms(self, x: Floats) -> Floats:
+        """Over the draws, at each row of x. A point beyond the domain is clamped."""
+        pieces = (self.evaluation(x[k:][:_PIECE], "clip", False) for k in range(0, len(x), _PIECE))
+        return np.concatenate([x[:0, 0], *(np.sqrt(np.square(e).mean(axis=1)) for e in pieces)])
+
+
+class Uncertainty(NamedTuple):
+    """The error of each output, without noise. Arrays have one entry for each number of the row.
+
+    It has two parts: `scale` times one of its group's draws, and an unknown function whose RMS is
+    `floor`. Without a posterior, the floor is all there is. It is NaN where there is no estimate.
+    """
+
+    groups: tuple[Draws, ...]
+    group: NDArray[np.int64]
+    """Which of `groups` an output has, or -1 for none."""
+    relative: NDArray[np.bool_]
+    """Whether the draws are further multiplied by the output, as for a fit of its logarithm."""
+    scale: Floats
+    drawn: Floats
+    """The RMS over the domain of the part that the draws hold."""
+    floor: Floats
+
+    @staticmethod
+    def of(errors: Floats, shape: tuple[int, ...]) -> Uncertainty:
+        """That of outputs of this shape, of which only the RMS errors are known."""
+        floor = np.broadcast_to(errors if np.ndim(errors) == 0 else errors.reshape(shape), shape)
+        none = np.zeros(math.prod(shape))
+        return Uncertainty((), np.full(len(none), -1), none > 0, none, none, floor.flatten())
+
+    def take(self, columns: slice) -> Uncertainty:
+        """That of some outputs."""
+        group, sizes = self.group[columns], (array[columns] for array in self[3:])
+        used = np.unique(group[group >= 0])
+        renumbered = np.where(group < 0, -1, np.searchsorted(used, group))
+        return Uncertainty(
+            tuple(self.groups[g] for g in used), renumbered, self.relative[columns], *sizes
+        )
+
+    def at(self, x: Floats, values: Floats) -> Floats:
+        """[point, output]: the standard error, given the points and the surrogate's values."""
+        spreads = np.stack([*(draws.rms(x) for draws in self.groups), np.zeros(len(x))], axis=1)
+        own = spreads[:, self.group] * self.scale * np.where(self.relative, values, 1)
+        return np.asarray(np.hypot(own, self.floor))
+
+    def state(self) -> tuple[list[Any], dict[str, NDArray[Any]]]:
+        """The records of the draws' polynomials, and all else as arrays by name."""
+        arrays = {name: getattr(self, name) for name in self._fields[1:]}
+        for g, draws in enumerate(self.groups):
+            own = grid_state(Grid(draws.index)) | {"coefficients": draws.coefficients}
+            arrays |= {f"draws {g} {key}": own[key] for key in (*_KEYS, "coefficients")}
+        return self.groups[0].index.space.records(), arrays
+
+
+def restore_uncertainty(
+    state: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]], width: int
+) -> Uncertainty:
+    """Undo `Uncertainty.state` for a stored surrogate with `width` outputs, and check it."""
+    domain: Domain = state["domain"]
+    shared = {"basis": leja(), "start": -1, "polynomials": state["draws"]}
+    shared |= {"domain": domain, "version": state["version"]}
+    groups: list[Draws] = []
+    while f"{(name := f'draws {len(groups)}')} coefficients" in arrays:
+        grid = restore_grid(shared | {key: arrays[f"{name} {key}"] for key in _KEYS})
+        groups.append(Draws(layout(grid)[0], checked(grid, name, arrays[f"{name} coefficients"])))
+    group, relative, *sizes = (arrays[name] for name in Uncertainty._fields[1:])
+    if not (
+        all(draws.coefficients.ndim == 2 and draws.coefficients.size for draws in groups)
+        and all(array.shape == (width,) for array in (group, relative, *sizes))
+        and ((group >= -1) & (group < len(groups))).all()
+        and not (np.array(sizes) < 0).any()
+        and np.isfinite(sizes[:2]).all()
+    ):
+        raise ValueError("its draws of the error do not suit its outputs")
+    return Uncertainty(tuple(groups), group, relative > 0, *sizes)
