@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._bases import Floats
 from .._grids import Domain, Random
-from .._surrogates import Estimate, Sample, Surrogate, uncertainty_of
+from .._surrogates import Estimate, Sample, Surrogate, outputs_of, uncertainty_of
 from .rare import Tail, tail_of
 from .scatter import Scatter, concentrated, outputs_on_cube
 
@@ -19,6 +20,16 @@ _MOST_TAILS = 8
 """Outputs that are followed there in one call, since each takes as long as the first."""
 _POINTS, _NUMBERS = (2**11, 2**15), 2**21
 """For the effect of the surrogate's error: the fewest and most points, and values in all."""
+
+
+class Risk(NamedTuple):
+    """The probability that a number of the flat row lies on the less likely side of a limit."""
+
+    column: int
+    limit: float
+    below: bool
+    probability: float
+    error: float
 
 
 def exceedance(s: Surrogate, sample: Sample, threshold: Floats, below: bool) -> Estimate:
@@ -54,6 +65,24 @@ def exceedance(s: Surrogate, sample: Sample, threshold: Floats, below: bool) -> 
                 moved[k] = _moved(s, scatter, k, signs[k], turned[k], plain)
     error = np.hypot(np.hypot(error, np.nan_to_num(moved)), cut_probability(domain))
     return Estimate(p.reshape(threshold.shape)[()], error.reshape(threshold.shape)[()])
+
+
+def risks(s: Surrogate) -> list[Risk]:
+    """The probability of passing each limit that a fit aimed at, in the order of its report."""
+    if not s.report.limits:
+        return []
+    outputs, found, left = outputs_of(s), {}, list(s.report.limits)
+    columns = {label: k for k, label in enumerate(outputs.labels())}
+    # One sample serves a limit of each output. A report may be given with other outputs.
+    while batch := {name: value for name, value in left if name in columns}:
+        thresholds = np.full(len(columns), np.inf)
+        thresholds[[columns[name] for name in batch]] = list(batch.values())
+        above, errors = map(np.ravel, s.exceedance(thresholds.reshape(outputs.shape)))
+        for name, value in batch.items():
+            p, error = float(above[columns[name]]), float(errors[columns[name]])
+            found[name, value] = Risk(columns[name], value, p > 1 / 2, min(p, 1 - p), error)
+        left = [pair for pair in left if pair not in found]
+    return [found[pair] for pair in s.report.limits if pair in found]
 
 
 def cut_probability(domain: Domain) -> float:

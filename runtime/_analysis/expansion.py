@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -97,11 +98,12 @@ def terms(s: Surrogate) -> tuple[Ints, Floats]:
 
 
 def conditional_mean(s: Surrogate, inputs: Iterable[str | int] | str | int) -> Surrogate:
-    """The mean over all other inputs. Averaging makes no error larger, so the report stays."""
+    """The mean over all other inputs. Averaging makes no error larger, so the estimates stay."""
     kept, known = _chosen(s.grid.domain, inputs), uncertainty_of(s)
     index, coefficients = _averaged(layout(s.grid)[0], anchored_of(s), kept)
     coefficients = coefficients.reshape(-1, *s.coefficients.shape[1:])
-    result = Surrogate(Grid(index), coefficients, report=s.report, outputs=outputs_of(s))
+    report = dataclasses.replace(s.report, limits=()) if s.report.limits else s.report
+    result = Surrogate(Grid(index), coefficients, report=report, outputs=outputs_of(s))
     groups = tuple(Draws(*_averaged(own.index, own.coefficients, kept)) for own in known.groups)
     return with_posterior(result, known._replace(groups=groups), None)
 

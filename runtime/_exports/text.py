@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._analysis import moment_errors
+from .._analysis import cut_probability, moment_errors, risks
 from .._bases import Floats
 from .._surrogates import (
     Outputs,
@@ -34,6 +34,10 @@ _FINEST = 1e-8
 """No moment is printed finer than this share of the spread."""
 _ROUNDING = 1e-14
 """Nor finer than this share of the mean."""
+_SLIGHT = 1e-3
+"""Noise below this share of the standard deviation is not mentioned."""
+_CUT_MATTERS = 0.01
+"""The inputs' cut tails are mentioned once they hold this share of a limit's probability."""
 _ROUGH = 0.1
 """An error above this share of the standard deviation gets a warning."""
 
@@ -43,34 +47,65 @@ def report_text(report: Report) -> str:
     share = (
         f", about {report.failed_share:.0%} of the domain" if report.failed_share >= 0.005 else ""
     )
-    more = f"; and {len(report.bases) - 20} more" if len(report.bases) > 20 else ""
+    # The values of a series share one limit.
+    limits = (re.sub(r"\[[\d, ]+\]$", "", name) + f" = {at:.6g}" for name, at in report.limits)
     lines = {
         "runs": f"{report.runs:,}",
+        "added": report.added and f"{report.added:,}, made elsewhere",
         "failed": report.failed and f"{report.failed:,}{share}; the surrogate is a guess there",
         "error estimate": f"{report.error_estimate:.3g}",
+        "noise": report.noise.any() and f"{report.noise.max():.3g}, which the estimate includes",
         "converged": str(report.converged),
         "reason": report.reason,
         "method": report.bases and report.method,
-        "bases": "; ".join(report.bases[:20]) + more,
+        "bases": _some(report.bases, 20),
+        "findings": "; ".join(report.findings),
+        "limits": _some(list(dict.fromkeys(limits)), 20),
         "advice": report.advice,
     }
     return "\n".join(f"{label:16}{text}" for label, text in lines.items() if text)
 
 
+def _some(texts: Sequence[str], most: int) -> str:
+    return "; ".join(texts[:most]) + f"; and {len(texts) - most} more" * (len(texts) > most)
+
+
 def summary_text(s: Surrogate) -> str:
-    """The mean, spread and Sobol indices of each output."""
+    """The mean, spread and Sobol indices of each output, and the probability of any limits."""
     indices = s.sobol()
     bars = np.hypot(moment_errors(s)[:2], uncertainty_of(s).floor)
     sizes = np.vstack([np.ravel(s.mean()), np.ravel(s.std()), bars])
+    noise = np.ravel(s.report.noise) * (uncertainty_of(s).drawn > 0)
     blocks = [
         f"{heading}: {_moments(*sizes[:, columns])}\n"
         + (_peaks(axis, *sizes[:2, columns]) if axis else "")
+        + _noise(noise[columns], sizes[1, columns])
         + textwrap.indent(_sobol_table(indices, columns), "  ")
         for heading, columns, axis in _sections(outputs_of(s))
     ]
+    if lines := limit_lines(s):
+        blocks.append("\n".join(lines))
     if np.isnan(sizes[2]).any():
         blocks.append("With no error estimate, these describe the surrogate, not the model.")
     return "\n\n".join([*blocks, *_failures(s.report)])
+
+
+def limit_lines(s: Surrogate) -> list[str]:
+    """The probability of passing each of a fit's limits. Of a series, where that is greatest."""
+    outputs, found, lines = outputs_of(s), risks(s), []
+    cut, least = cut_probability(s.grid.domain), math.inf
+    for heading, columns, _ in _sections(outputs):
+        own = [risk for risk in found if columns.start <= risk.column < columns.stop]
+        if several := len({risk.column for risk in own}) > 1:
+            own = [max(own, key=lambda risk: (risk.probability, risk.error))]
+        for column, limit, below, p, error in own:
+            event = f"{title(outputs, column)} {'<' if below else '>'} {limit:.6g}"
+            note = f", the greatest in {heading}" * several
+            lines.append(f"P({event}) = {_span(np.array([p]), error, 0)}{note}")
+            least = min(least, p)
+    if least * _CUT_MATTERS < cut:
+        lines.append(f"The inputs' tails are cut, and the {cut:.0e} beyond them is in the error.")
+    return lines
 
 
 def sobol_text(indices: Sobol, outputs: Outputs | None, report: Report | None) -> str:
@@ -122,6 +157,14 @@ def _peaks(axis: SeriesAxis, mean: Floats, std: Floats) -> str:
     """A line on where a series is greatest, and where it varies most."""
     high, wide = (_on_axis(axis, int(values.argmax())) for values in (mean, std))
     return f"  The mean is greatest at {high}, and the standard deviation at {wide}.\n"
+
+
+def _noise(noise: Floats, std: Floats) -> str:
+    """A line on the noise that a posterior has set apart, unless it is slight."""
+    if not (noise > _SLIGHT * std).any():
+        return ""
+    size = f"{'up to ' * (len(noise) > 1)}{noise.max():.2g}"
+    return f"  These are of the smooth model. Each run scatters about it by {size}.\n"
 
 
 def _sobol_table(indices: Sobol, columns: slice) -> str:

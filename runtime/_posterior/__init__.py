@@ -1,6 +1,7 @@
 """Learn a function from scattered runs, and say where it is unsure."""
 
 from .design import choose
+from .draws import draws_of
 from .functions import Inputs
 from .learning import GROWTH, Learner, representatives
 from .limits import resampled, sides
@@ -16,6 +17,7 @@ __all__ = [
     "Learner",
     "Posterior",
     "choose",
+    "draws_of",
     "one_thread",
     "representatives",
     "resampled",

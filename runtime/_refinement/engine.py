@@ -12,7 +12,15 @@ from numpy.typing import NDArray
 
 from .._bases import Basis, Floats
 from .._grids import Domain, Grid
-from .._surrogates import Outputs, Report, Surrogate, basis_names, from_bytes, report_from
+from .._surrogates import (
+    Outputs,
+    Report,
+    Surrogate,
+    basis_names,
+    from_bytes,
+    report_from,
+    with_posterior,
+)
 from .advice import advice
 from .auto import Auto
 from .checks import Checks
@@ -203,4 +211,8 @@ def surrogate_of(result: Result, report: Report, outputs: Outputs) -> Surrogate:
         report, method=result.method, bases=basis_names(grid), findings=result.findings
     )
     data = result.coefficients.reshape(grid.size, *outputs.shape)
-    return Surrogate(grid, data, report=report, outputs=outputs)
+    s = Surrogate(grid, data, report=report, outputs=outputs)
+    if result.posterior is None:
+        return s
+    uncertainty, claimed, runs = result.posterior
+    return with_posterior(s, uncertainty.widened(claimed, result.errors), runs)

@@ -7,15 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from .._bases import Floats, basis
-from .._posterior import Columns, Learner, Posterior
-from .._surrogates import Outputs
+from .._posterior import Columns, Learner, Posterior, draws_of
+from .._surrogates import Outputs, Uncertainty
 from .checks import CHECKS
 from .expansion import EXPANDED, MOST_NUMBERS, Expansion
 from .runs import Mask
-from .strategy import Result, rms, rounding_of
+from .strategy import Kept, Result, rms, rounding_of
 
 _FEW_OUTPUTS = 6
 """An output of more numbers is a series or a field."""
+_MOST_RUNS, _RUN_NUMBERS = 1000, 2**17
+"""The most runs that a surrogate keeps, and the most numbers in them: 1 MB."""
 
 
 class Average(NamedTuple):
@@ -42,6 +44,8 @@ class Errors(NamedTuple):
     noise: Floats
     spread: Floats
     """The model's standard deviation, noise included."""
+    smooth: Floats
+    """`uncertainty` without the gaps in which a kink or a jump may lie."""
 
     @property
     def total(self) -> Floats:
@@ -65,11 +69,11 @@ def errors_of(learner: Learner, average: Average, posterior: Posterior | None = 
     mean, uncertainty, noise = posterior.predict(average.points)
     gaps = [average.rms(posterior.gap_errors(gap, average.points)) for gap in posterior.gaps()]
     # Whatever the runs' surprises show beyond the claims is laid to both parts alike.
-    own = np.hypot.reduce([calibration * average.rms(uncertainty), *gaps])
-    scatter = calibration * average.rms(noise)
+    smooth, scatter = calibration * average.rms(uncertainty), calibration * average.rms(noise)
+    own = np.hypot.reduce([smooth, *gaps])
     mean -= mean[0].copy()
     mean -= np.average(mean, axis=0, weights=average.odds)
-    return Errors(own, scatter, np.hypot(average.rms(mean), scatter))
+    return Errors(own, scatter, np.hypot(average.rms(mean), scatter), smooth)
 
 
 def regression(
@@ -88,7 +92,9 @@ def regression(
     posterior, rounding, results = learner.posterior, rounding_of(y), []
     while True:
         errors = errors_of(learner, average, posterior)
-        result = _expanded(posterior, errors, rounding, average, expansion, others)
+        result = _expanded(
+            posterior, errors, _kept_runs(x, y), rounding, average, expansion, others
+        )
         results.append(result._replace(findings=findings(posterior, outputs)))
         spoilt = result.errors > np.sqrt(2) * errors.total + rounding
         if not any(spoilt[p.columns].any() for p in posterior.parts if p.ceiling is not None):
@@ -101,6 +107,7 @@ def regression(
 def _expanded(
     posterior: Posterior,
     errors: Errors,
+    runs: tuple[Floats, Floats],
     rounding: Floats,
     average: Average,
     expansion: Expansion,
@@ -126,8 +133,37 @@ def _expanded(
         Result(*grid_and_coefficients, total, "regression"),
         average.affordable(len(total)),
     )
-    lost = result.at(average.points, every) - function(average.points, every)
-    return result._replace(errors=np.hypot(total, average.rms(lost)))
+    values = result.at(average.points, every)
+    lost = average.rms(values - function(average.points, every))
+    drawn = errors.smooth
+    gaps = np.sqrt(errors.uncertainty - drawn) * np.sqrt(errors.uncertainty + drawn)
+    if others:
+        drawn, gaps = np.where(theirs, 0, drawn), np.where(theirs, total, gaps)
+    known = _uncertainty(posterior, average, values, drawn, np.hypot(gaps, lost))
+    claimed = np.hypot(total, lost)
+    return result._replace(errors=claimed, posterior=Kept(known, claimed, runs))
+
+
+def _uncertainty(
+    posterior: Posterior, average: Average, values: Floats, drawn: Floats, floor: Floats
+) -> Uncertainty:
+    """Draws of the error, scaled to the RMS `drawn`. `values` are the surrogate's at the points."""
+    groups = tuple(draws_of(posterior.inputs, part) for part in posterior.parts)
+    group, relative = np.full(len(drawn), -1), np.zeros(len(drawn), bool)
+    for g, part in enumerate(posterior.parts):
+        group[part.columns], relative[part.columns] = g, part.ceiling is not None
+    plain = Uncertainty(groups, group, relative, np.ones(len(drawn)), drawn, np.zeros(len(drawn)))
+    sizes = average.rms(plain.at(average.points, values))
+    scale = np.divide(drawn, sizes, out=np.zeros_like(drawn), where=sizes > 0)
+    return plain._replace(group=np.where(scale > 0, group, -1), scale=scale, floor=floor).take(
+        slice(None)
+    )
+
+
+def _kept_runs(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """The latest runs, for pictures: as many as leave a surrogate's file small."""
+    count = int(np.clip(_RUN_NUMBERS // (x.shape[1] + y.shape[1]), 1, _MOST_RUNS))
+    return x[-count:].copy(), y[-count:].copy()
 
 
 def findings(posterior: Posterior, outputs: Outputs) -> tuple[str, ...]:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from .._bases import Floats
 from .._grids import Evaluation, Index
+from .._surrogates import Uncertainty
 from .runs import Mask
 
 MEMORY = "memory 2: "
@@ -20,6 +21,15 @@ _STUCK = 0.7
 """An error is stuck if twice the runs leave this share of it. Even a kink does better."""
 
 
+class Kept(NamedTuple):
+    """What a surrogate keeps of a posterior."""
+
+    uncertainty: Uncertainty
+    claimed: Floats
+    """The RMS errors at a new run that go with `uncertainty`. Checks may since have shown more."""
+    runs: tuple[Floats, Floats] | None
+
+
 class Result(NamedTuple):
     """A function as anchored coefficients, [row, output], and what is known of its error."""
 
@@ -28,6 +38,7 @@ class Result(NamedTuple):
     errors: Floats
     method: str = "interpolation"
     findings: tuple[str, ...] = ()
+    posterior: Kept | None = None
 
     def at(self, points: Floats, columns: NDArray[np.intp]) -> Floats:
         """[point, output] for some of the outputs."""

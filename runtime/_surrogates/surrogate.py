@@ -382,9 +382,11 @@ def relabelled(
     s: Surrogate, *, report: Report | None = None, outputs: Named | Outputs | None = None
 ) -> Surrogate:
     """The same surrogate and posterior, with another report or other names for its outputs."""
-    new = Surrogate(
-        s.grid, s.coefficients, report=report or s.report, outputs=outputs or s._outputs
-    )
+    report, outputs = report or s.report, outputs or s._outputs
+    if not isinstance(outputs, Outputs):
+        outputs = Outputs.of(outputs, s._outputs.shape)
+    report = _with_limits(report, s._outputs, slice(None), outputs)
+    new = Surrogate(s.grid, s.coefficients, report=report, outputs=outputs)
     return with_posterior(new, s._uncertainty, s._runs)
 
 
@@ -402,6 +404,10 @@ def select(s: Surrogate, columns: slice, name: str, shape: tuple[int, ...]) -> S
             report = dataclasses.replace(report, target=math.nan)
     data = s.coefficients.reshape(s.grid.size, -1)[:, columns]
     outputs = s._outputs.part(columns, name, shape)
+    if report.output_noise is not None:
+        noise = np.ravel(s.report.noise)[columns].reshape(shape)
+        report = dataclasses.replace(report, output_noise=noise.tolist())
+    report = _with_limits(report, s._outputs, columns, outputs)
     part = Surrogate(s.grid, data.reshape(-1, *shape), report=report, outputs=outputs)
     runs = s._runs and (s._runs[0], s._runs[1].reshape(len(s._runs[0]), -1)[:, columns])
     return with_posterior(part, s._uncertainty.take(columns), runs)
@@ -411,6 +417,15 @@ def _with_errors(report: Report, errors: Floats) -> Report:
     return dataclasses.replace(
         report, output_errors=errors.tolist(), error_estimate=float(errors.max())
     )
+
+
+def _with_limits(report: Report, old: Outputs, columns: slice, new: Outputs) -> Report:
+    """The report with the limits of some old outputs, under those outputs' new labels."""
+    if not report.limits:
+        return report
+    labels = dict(zip(old.labels()[columns], new.labels(), strict=True))
+    limits = tuple((labels[name], value) for name, value in report.limits if name in labels)
+    return dataclasses.replace(report, limits=limits)
 
 
 def _state(s: Surrogate) -> dict[str, Any]:

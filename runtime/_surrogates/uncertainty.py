@@ -68,6 +68,12 @@ class Uncertainty(NamedTuple):
             tuple(self.groups[g] for g in used), renumbered, self.relative[columns], *sizes
         )
 
+    def widened(self, claimed: Floats, found: Floats) -> Uncertainty:
+        """The same, given that the RMS errors which it claimed were found to be others."""
+        factor = np.divide(found, claimed, out=np.zeros_like(claimed), where=claimed > 0)
+        floor = np.where(claimed > 0, factor * self.floor, found)
+        return self._replace(scale=factor * self.scale, drawn=factor * self.drawn, floor=floor)
+
     def at(self, x: Floats, values: Floats) -> Floats:
         """[point, output]: the standard error, given the points and the surrogate's values."""
         spreads = np.stack([*(draws.rms(x) for draws in self.groups), np.zeros(len(x))], axis=1)
