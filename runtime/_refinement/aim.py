@@ -7,17 +7,20 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from .._bases import Floats
 from .._posterior import Learner, one_thread, resampled, sides
 from .auto import SMALL_BUDGET, Auto
-from .checks import CHECKS, FEWEST_CHECKS
+from .checks import CHECKS, FEWEST_CHECKS, sample
 from .expansion import Focus
 from .options import Limit
-from .strategy import MEMORY, Result, Verdict, rms
+from .strategy import MEMORY, Assessment, Result, Verdict, rms
 
 _EXPLORING = 4
 """One run in so many serves the whole domain, and may find another way to pass the limit."""
+_REACH = 1.75
+"""Checks are widened until the limit is this many of their standard deviations away."""
 
 
 class Aimed(Auto):
@@ -32,7 +35,7 @@ class Aimed(Auto):
 
     @one_thread
     def step(self) -> Verdict:
-        """Converge once the probabilities are known both before and after a round of new runs."""
+        """Converge once the probabilities are known both before and after a round of checks."""
         table, options, posterior = self._table, self._options, self._posterior()
         self._withdraw()
         self._grid.growth.absorb()
@@ -41,42 +44,26 @@ class Aimed(Auto):
         bounded, limited = (tol > 0) | (rtol > 0), np.zeros(len(tol), bool)
         for limit in options.limits(table.outputs):
             limited[limit.columns] = True
-        now = posterior.assess(tol, rtol + ~bounded, ~(bounded | limited), options.checks or 0)
+        now = posterior.assess(tol, rtol + ~bounded, ~(bounded | limited), 0)
         now = now._replace(target=np.where(bounded, now.target, np.nan))
         aims, result = self._aims(), None
+        checks = self._wanted_checks(False) // 2 if options.checks is None else options.checks
         unknown = [aim for aim in aims if aim.error() > aim.limit.rtol]
 
         if unknown or now.unmet.any():
             self._sure = []
         elif self._sure[:1] != [options.limit]:
             self._sure = [options.limit, table.answered]
-        elif now.checks < (options.checks or 0) and posterior.confirm(options.checks or 0):
-            return self._verdict(now)
-        elif self._sure[1] < table.answered:
+        if self._sure and table.answered >= self._sure[1] + checks:
             result = self.result(aims)
+        elif self._sure and self._check(checks, min(aim.probability for aim in aims)):
+            return self._verdict(now)
         # With a result, more runs would not mend an expansion that falls short.
         spent = options.max_runs is None and len(posterior.chosen) >= SMALL_BUDGET
         if not (result or spent) and self._extend(unknown or aims, bool(now.unmet.any())):
             return self._verdict(now)
 
-        confirmed, result = result is not None, result or self.result(aims)
-        errors, now = [aim.error(result) for aim in aims], now._replace(error=result.errors)
-        known = (
-            f"the probability of passing the limit is known to {math.ceil(100 * max(errors)):d}%"
-            if max(errors) < 1
-            else "the probability of passing the limit is not known"
-        )
-        if any(not aim.seen for aim in aims):
-            known = "all runs are on one side of the limit, so its probability is not known"
-        if not confirmed:
-            why = f"budget: {table.spent} runs are spent"
-        elif now.unmet.any() or any(
-            e > aim.limit.rtol for e, aim in zip(errors, aims, strict=True)
-        ):
-            why = "level cap: no grid holds the posterior closely enough"
-        else:
-            return self._verdict(now, f"tolerance: {known}", result)
-        return self._verdict(now, f"{why}; {known}", result)
+        return self._conclude(now, aims, result)
 
     @one_thread
     def result(self, aims: list[Aim] | None = None) -> Result:
@@ -94,10 +81,39 @@ class Aimed(Auto):
         super().restore(state)
         self._sure = state.get(f"{MEMORY}sure", [])
 
+    def _conclude(self, now: Assessment, aims: list[Aim], checked: Result | None) -> Verdict:
+        """End the fit. `checked` is its result if the checks have agreed."""
+        result = checked or self.result(aims)
+        now, errors = now._replace(error=result.errors), [aim.error(result) for aim in aims]
+        known = f"known to {math.ceil(100 * max(errors))}%" if max(errors) < 1 else "not known"
+        known = f"the probability of passing the limit is {known}"
+        if not all(aim.seen for aim in aims):
+            known += ", since all runs are on one side of it"
+        if not checked:
+            why = f"budget: {self._table.spent} runs are spent"
+            known += ", but that is not checked" * bool(self._sure)
+        elif now.unmet.any() or np.greater(errors, [aim.limit.rtol for aim in aims]).any():
+            why = "level cap: no grid holds the posterior closely enough"
+        else:
+            return self._verdict(now, f"tolerance: {known}", result)
+        return self._verdict(now, f"{why}; {known}", result)
+
     def _aims(self) -> list[Aim]:
         table, learner = self._table, self._posterior().learner()
         seed, values = [self._options.seed, learner.rows], table.values[~table.failed]
         return [Aim(own, learner, values, seed) for own in self._options.limits(table.outputs)]
+
+    def _check(self, count: int, probability: float) -> bool:
+        """Request random runs from widened inputs, which may show another way to pass a limit."""
+        table, before = self._table, self._table.spent
+        unit = sample(
+            self._options.seed, table.answered, max(min(count, table.room), 0), table.domain.d
+        )
+        width = max(-special.ndtri(probability) / _REACH, 1)
+        table.request_off_grid(
+            special.ndtr(width * special.ndtri(unit)).clip(2.0**-53, 1 - 2.0**-53)
+        )
+        return table.spent > before
 
     def _extend(self, aims: list[Aim], unmet: bool) -> bool:
         """Request a round: at the limits, and some runs for the whole domain."""
@@ -124,6 +140,7 @@ class Aim:
         """Whether there are runs on both sides."""
         posterior, calibration = learner.posterior.take(self.columns), learner.pointwise
         self._sides = sides(posterior, limit.value, calibration[self.columns], seed)
+        self.probability = float(self._sides.probability.max())
 
     def error(self, result: Result | None = None) -> float:
         """The probability's relative error, with that of expanding the posterior into `result`."""
@@ -131,8 +148,7 @@ class Aim:
         if result:
             values = result.at(found.points, self.columns)
             error = error + found.weights @ ((values > self.limit.value) != found.above)
-        largest = found.probability.max()
-        return float(error.max() / largest) if self.seen and largest else np.inf
+        return float(error.max() / self.probability) if self.seen and self.probability else np.inf
 
     def focus(self) -> Focus:
         """Likely points on the rarer side, and the posterior's uncertainty there."""
