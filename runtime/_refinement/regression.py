@@ -16,6 +16,8 @@ from .strategy import Kept, Result, rms, rounding_of
 
 _FEW_OUTPUTS = 6
 """An output of more numbers is a series or a field."""
+_PRIOR_RUNS = 10
+"""A prior that is learned from n runs makes the posterior too sure, so bars gain this over n."""
 _MOST_RUNS, _RUN_NUMBERS = 1000, 2**17
 """The most runs that a surrogate keeps, and the most numbers in them: 1 MB."""
 
@@ -147,7 +149,8 @@ def _expanded(
 def _uncertainty(
     posterior: Posterior, average: Average, values: Floats, drawn: Floats, floor: Floats
 ) -> Uncertainty:
-    """Draws of the error, scaled to the RMS `drawn`. `values` are the surrogate's at the points."""
+    """Draws of the error, for the RMS `drawn`. `values` are the surrogate's at the points."""
+    drawn = drawn * (1 + _PRIOR_RUNS / len(posterior.x))
     groups = tuple(draws_of(posterior.inputs, part) for part in posterior.parts)
     group, relative = np.full(len(drawn), -1), np.zeros(len(drawn), bool)
     for g, part in enumerate(posterior.parts):
