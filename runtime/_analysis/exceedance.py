@@ -47,7 +47,7 @@ def exceedance(s: Surrogate, sample: Sample, threshold: Floats, below: bool) -> 
     for k in _rare(s, limits, fewer < min(_RARE * n, _ENOUGH)):
         own = outputs_on_cube(s, k)
         tail = tail_of(lambda u: signs[k] * own(u), domain.d, turned[k], n, sample.random)  # noqa: B023
-        # Hits that it cannot explain show a region to which the function's slopes do not lead.
+        # Hits that it cannot explain show a region that it missed.
         explained = fewer[k] - 4 * math.sqrt(fewer[k]) <= n * (tail.probability + 4 * tail.error)
         if explained and tail.error < error[k] and (tail.probability or not fewer[k]):
             p[k], error[k] = abs(common[k] - tail.probability), tail.error

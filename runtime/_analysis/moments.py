@@ -43,10 +43,11 @@ def _powers(sample: Sample, mean: Floats, std: Floats) -> Floats:
     sums = np.zeros((9, len(mean)))
     for values in sample.pieces():
         z = (values.reshape(len(values), -1) - mean) / std
-        power = np.ones_like(z)
-        for row in sums:
-            row += power.sum(axis=0)
-            power *= z
+        low = [z, square := z * z, square * z, square * square]
+        sums[0] += len(z)
+        sums[1] += z.sum(axis=0)
+        for p in range(2, 9):
+            sums[p] += np.einsum("ij,ij->j", low[p // 2 - 1], low[(p - 1) // 2])
     return sums / sample.n
 
 

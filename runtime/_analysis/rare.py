@@ -1,7 +1,8 @@
 """The small probability that a cheap function of the unit cube exceeds a threshold.
 
 Subset simulation [1] finds where that happens, and importance sampling around those places then
-sharpens the estimate. Both work in normal scores, where a tail is as easy to walk as the bulk.
+sharpens the estimate. Subsets follow the function's slopes, so a widened sample scouts for other
+places. All work in normal scores, where a tail is as easy to walk as the bulk.
 
 [1] Au and Beck, Estimation of small failure probabilities in high dimensions by subset simulation.
 """
@@ -33,6 +34,8 @@ _SHOWN = 2000
 """Points of each subset that are returned. The last gives four times as many."""
 _CLUSTERS = 12
 """Of the points beyond the threshold. Each gives the importance density two components."""
+_WIDENED = 2.5
+"""The spread of the scouting sample. A plane at a probability of 1e-7 then has 2% beyond it."""
 _AGREEMENT = 4
 """The standard errors within which two estimates of one probability must lie."""
 _LAST_SCORE, _PER_SCORE = 8, 512
@@ -40,9 +43,9 @@ _LAST_SCORE, _PER_SCORE = 8, 512
 
 
 class Tail(NamedTuple):
-    """A probability with its sampling error, and a weighted sample of the whole cube.
+    """A probability with its sampling error, and a sample that is dense near the threshold.
 
-    The sample grows denser towards the threshold, and its weights sum to 1.
+    The weights of the points in a region sum to about its probability.
     """
 
     probability: float
@@ -57,7 +60,7 @@ def tail_of(
 ) -> Tail:
     """The probability that a function, from (m, d) to (m,), exceeds the threshold.
 
-    It takes about n / 5 values for each decade of the probability, and n more.
+    It takes about n / 5 values for each decade of the probability, and 1.3 n more.
     """
 
     def scored(z: Floats) -> Floats:
@@ -65,12 +68,18 @@ def tail_of(
 
     size = max(min(n // 5, _MOST, _COORDINATES // d), _FEWEST) // _STEPS * _STEPS
     tail, beyond = _subsets(scored, random.standard_normal((size, d)), threshold, random)
-    if len(beyond):
-        p, error = _importance(scored, beyond, threshold, size, random)
-        # Weights are erratic where the region is thin and curved, or the inputs are very many.
-        sharper = error * tail.probability < tail.error * p
-        if sharper and abs(p - tail.probability) < _AGREEMENT * math.hypot(error, tail.error):
-            return tail._replace(probability=min(p, 1), error=error)
+    beyond = np.r_[
+        random.permutation(beyond)[:_SHOWN], _scouted(scored, size, d, threshold, random)
+    ]
+    if not len(beyond):
+        return tail
+    other = _importance(scored, random.permutation(beyond), threshold, size, random)
+    excess = (other.probability - tail.probability) / math.hypot(other.error, tail.error)
+    if excess > _AGREEMENT:  # The subsets missed a region.
+        return other
+    # Weights are erratic where the region is thin and curved, or the inputs are very many.
+    if excess > -_AGREEMENT and other.error * tail.probability < tail.error * other.probability:
+        return tail._replace(probability=other.probability, error=other.error)
     return tail
 
 
@@ -121,22 +130,36 @@ def _walk(
     return np.concatenate(points), np.concatenate(values), stride
 
 
+def _scouted(
+    function: Function, size: int, d: int, threshold: float, random: np.random.Generator
+) -> Floats:
+    """Likely points beyond the threshold, from a widened sample. It needs no slope to guide it."""
+    z = _WIDENED * random.standard_normal((size, d))
+    y = function(z)
+    if not len(hits := np.flatnonzero(y > threshold)):
+        return z[:0]
+    hits = np.resize(hits, _SHOWN // _STEPS)
+    z, y, stride = z[hits], y[hits], 0.3
+    for _ in range(3):
+        z, y, stride = _walk(function, z[-len(hits) :], y[-len(hits) :], threshold, stride, random)
+    return z
+
+
 def _importance(
     function: Function, beyond: Floats, threshold: float, size: int, random: np.random.Generator
-) -> tuple[float, float]:
-    """The probability and its error, from a mixture of normals around the points `beyond`."""
-    shares, centres, widths = _mixture(random.permutation(beyond)[: 2 * _SHOWN])
-    terms = []
+) -> Tail:
+    """The estimate from a mixture of normals around the points `beyond`."""
+    (shares, centres, widths), terms = _mixture(beyond), []
     for _ in range(5):
         own = random.choice(len(shares), size, p=shares)
         z = centres[own] + widths[own] * random.standard_normal((size, centres.shape[1]))
-        z = z[function(z) > threshold]
         # [point, component]: twice the logarithm of its density over the standard normal's.
         logs = z**2 @ (1 - widths**-2).T + 2 * z @ (centres / widths**2).T
         logs -= ((centres / widths) ** 2 + 2 * np.log(widths)).sum(axis=1)
-        ratio = np.exp(np.clip(logs / 2, -300, 300)) @ shares
-        terms.append(np.pad(1 / ratio, (0, size - len(z))))
-    return float(np.mean(terms)), float(np.std(terms) / math.sqrt(np.size(terms)))
+        y, weights = function(z), 1 / (np.exp(np.clip(logs / 2, -300, 300)) @ shares)
+        terms.append(weights * (y > threshold))
+    p, error = min(float(np.mean(terms)), 1), float(np.std(terms) / math.sqrt(np.size(terms)))
+    return Tail(p, error, _unit(z), y, weights / size)
 
 
 def _mixture(z: Floats) -> tuple[Floats, Floats, Floats]:
