@@ -108,7 +108,7 @@ def test_names_and_causes_stay_text():
         ({}, "converged in 30 runs"),
         (
             {"converged": False, "reason": "budget: spent"},
-            "did not converge in 30 runs. Why: budget",
+            "did not converge in 30 runs. Ending: budget",
         ),
         ({"converged": False, "reason": "running: more"}, "unfinished after 30 runs"),
         ({"output_errors": [np.nan] * 2}, "describe the surrogate, not the model"),
@@ -157,3 +157,14 @@ def test_without_matplotlib():
     )
     page = Page(subprocess.check_output([sys.executable, "-c", script], encoding="utf-8"))
     assert "Pictures need Matplotlib" in page.text and "Inputs that matter" in page.text
+
+
+def test_a_limit_comes_before_the_spread_and_the_bars_are_named():
+    s = ng.fit(lambda x: {"gap": x[:, 0] + x[:, 1]}, 2, limit=0.2, max_runs=60)
+    page = Page(html_page(s))
+    probability, bar = map(float, page.row("gap < 0.2")[0].split(" ± "))
+    assert abs(probability - 0.02) < 4 * bar < 0.004
+    assert page.text.index("Limits") < page.text.index("Spread")
+    assert "standard errors from the posterior" in page.text
+    assert "limit 0.2" in page.pictures["The distribution of gap"]
+    assert "bounds from the RMS error" in html_page(surrogate(product, DOMAIN, CONVERGED))

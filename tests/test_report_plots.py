@@ -172,3 +172,40 @@ def test_wide_errors_along_a_series_do_not_cover_each_other():
     bars = np.concatenate([c.get_segments() for c in drawn(plot.sobol_series, s).collections])
     assert len(np.unique(bars[:, 0, 0])) == len(bars) == 18
     np.testing.assert_allclose(bars[:, 1, 1], 1 / 3 + s.sobol().error[0, 0])
+
+
+def tilted(x):
+    return {"mass": x[:, 2], "sag": np.exp(x[:, 0]) + x[:, 1]}
+
+
+@pytest.fixture(scope="module")
+def aimed():
+    with pytest.warns(ng.ConvergenceWarning):
+        return ng.fit(tilted, 3, max_runs=24, limit={"sag": 3}, rtol=1e-6)
+
+
+def test_the_limit_is_drawn_and_chooses_the_output(aimed):
+    ax = drawn(plot.distribution, aimed)
+    assert (ax.get_xlabel(), ax.lines[-1].get_xdata()) == ("sag", [3, 3])
+    assert "limit" not in drawn(plot.distribution, aimed, output="mass").lines[-1].get_label()
+    x, y = drawn(plot.section, aimed, [0, 1]).collections[2].get_paths()[0].vertices.T
+    np.testing.assert_allclose(np.exp(x) + y, 3, atol=0.01)
+
+
+def test_a_section_has_a_band_of_two_errors(aimed):
+    ax = drawn(plot.section, aimed, 0, output="sag")
+    x, y = ax.collections[0].get_paths()[0].vertices.T
+    points = np.c_[x, np.full((len(x), 2), 0.5)]
+    away = np.abs(y - aimed["sag"](points))
+    np.testing.assert_allclose(away, 2 * aimed["sag"].error(points), rtol=1e-6, atol=1e-14)
+    assert ax.get_legend().get_texts()[0].get_text() == "± 2 standard errors"
+    assert not drawn(plot.section, with_rounding(), 0, output="curve[5]").collections
+
+
+def test_runs_are_near_a_section_in_the_inputs_that_matter():
+    x = np.random.default_rng(0).random((60, 3))
+    s = ng.regress(x, x[:, 0] + x[:, 1], 3)
+    near = x[np.abs(x[:, 1] - 0.5) * 0.5**0.5 < 0.08]
+    marked = drawn(plot.section, s, 0).collections[-1].get_offsets()
+    np.testing.assert_allclose(np.sort(marked[:, 1]), np.sort(near[:, 0] + near[:, 1]))
+    assert len(drawn(plot.section, s, [0, 1]).collections[-1].get_offsets()) == 60

@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from .._exports import MOST_LISTED, title
-from .._surrogates import Named, Surrogate, outputs_of, select
+from .._analysis import risks
+from .._exports import MOST_LISTED, bar_kind, title
+from .._surrogates import Named, Surrogate, outputs_of, relabelled, select
 from ._output import Exit, note, write_json, write_text
 from ._project import Project, position
 
@@ -26,6 +27,8 @@ KINDS = [
     "points",
 ]
 _DOTS_PER_INCH = 200
+_FEW_SAMPLES = 100
+"""For `moments`, whose mean and standard deviation need no sample."""
 
 
 def stats(arguments: Namespace) -> int:
@@ -47,6 +50,8 @@ def stats(arguments: Namespace) -> int:
             "error_estimate": s.report.error_estimate,
             "method": s.report.method,
             "skipped": {"runs": s.report.failed, "share": s.report.failed_share},
+            "added": s.report.added,
+            "bars": bar_kind(s.sobol()),
             "outputs": outputs,
             "axes": outputs_of(s).describe_axes(),
         }
@@ -120,13 +125,21 @@ def write_report(project: Project, path: str) -> None:
 
 def _numbers(project: Project, s: Surrogate) -> dict[str, dict[str, Any]]:
     """The statistics of each column."""
-    sobol = s.sobol()
+    sobol, bars = s.sobol(), s.moments(n=_FEW_SAMPLES)
     moments = {"mean": s.mean(), "variance": s.variance(), "std": s.std(), "error": s.report.errors}
-    indices = {"first": sobol.first, "total": sobol.total, "index_error": sobol.error}
+    moments |= {"mean_error": bars.mean.standard_error, "std_error": bars.std.standard_error}
+    moments |= {"noise": s.report.noise}
+    indices = {"first": sobol.first, "total": sobol.total, "shapley": sobol.shapley}
+    indices |= {"index_error": sobol.error}
     columns = {key: np.broadcast_to(own, project.shape).ravel() for key, own in moments.items()}
     tables = {key: own.reshape(len(own), -1).T for key, own in indices.items()}
+    limits = {
+        k: {"limit": {"value": value, "below": below, "probability": p, "standard_error": error}}
+        for k, value, below, p, error in risks(s)
+    }
     return {
         name: {key: column[k] for key, column in columns.items()}
+        | limits.get(k, {})
         | {key: dict(zip(project.inputs, table[k], strict=True)) for key, table in tables.items()}
         for k, name in enumerate(project.outputs)
     }
@@ -144,7 +157,7 @@ def _named(project: Project) -> Surrogate:
             named[stem] = (len(names),)
         else:
             named |= dict.fromkeys(names, ())
-    return Surrogate(s.grid, s.coefficients, report=s.report, outputs=named)
+    return relabelled(s, outputs=named)
 
 
 def _part(project: Project, s: Surrogate, name: str) -> Surrogate:

@@ -1,4 +1,4 @@
-"""What a report leads with: trust, each output's spread, and the inputs that matter."""
+"""What a report leads with: trust, limits, each output's spread, and the inputs that matter."""
 
 from __future__ import annotations
 
@@ -7,8 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._exports import MOST_LISTED, decimals, failed_runs, title
-from .._surrogates import Report, Surrogate, interactions, outputs_of, select
+from .._analysis import risks
+from .._exports import MOST_LISTED, bar_kind, decimals, failed_runs, title
+from .._surrogates import (
+    Report,
+    Surrogate,
+    aggregated,
+    has_posterior,
+    interactions,
+    outputs_of,
+    select,
+)
 from .wording import counted, measured, percent
 
 MOST_OUTPUTS = 40
@@ -16,6 +25,10 @@ MOST_OUTPUTS = 40
 _MOST_INPUTS = 10
 _MOST_INTERACTIONS = 3
 _SAMPLES = 20_000
+_FEW_SAMPLES = 100
+"""Enough for the moments that are not shown: the mean and the deviation need none."""
+_NOISY = 0.3
+"""Noise is mentioned if it is above this share of the RMS error."""
 _ROUGH = 0.1
 """With an error above this share of the standard deviation, statistics are called rough."""
 
@@ -26,6 +39,14 @@ class Verdict(NamedTuple):
     sound: bool
     headline: str
     remarks: list[str]
+
+
+class Limit(NamedTuple):
+    """The passing of a limit, on its rarer side, and its probability as text."""
+
+    event: str
+    note: str
+    probability: str
 
 
 class Influence(NamedTuple):
@@ -48,8 +69,9 @@ class Output(NamedTuple):
     std: str
     quantiles: str
     error: str
+    noise: str
     relative_error: float
-    """The RMS error over the standard deviation: NaN if unknown, and 0 for a constant."""
+    """The RMS error without noise, over the standard deviation. NaN if it is unknown."""
     influences: list[Influence]
     remarks: list[str]
 
@@ -73,12 +95,34 @@ def describe(s: Surrogate) -> list[Output]:
     ]
 
 
+def limits(s: Surrogate) -> list[Limit]:
+    """The probability of passing each of a fit's limits. Of a series, where that is greatest."""
+    found, rows = risks(s), []
+    for name, columns, shape in parts(s):
+        if own := [risk for risk in found if columns.start <= risk.column < columns.stop]:
+            column, value, below, p, error = max(own, key=lambda risk: risk[-2:])
+            event = f"{title(outputs_of(s), column)} {'<' if below else '>'} {value:.6g}"
+            note = f"The likeliest of the values of {name}" if shape else ""
+            rows.append(Limit(event, note, measured(p, error)))
+    return rows
+
+
+def meaning_of_bars(s: Surrogate) -> str:
+    """What the ± after a mean, a deviation or an index stands for. Empty if there is none."""
+    if np.isnan(s.report.errors).all():
+        return ""
+    indices = s.sobol()
+    if has_posterior(indices):
+        return f"The ± are {bar_kind(indices)}. The model's value is usually within two of them."
+    return f"The ± are {bar_kind(indices)}. They hold if that estimate does."
+
+
 def verdict(report: Report, outputs: list[Output]) -> Verdict:
     """How far to trust the fit with this report."""
-    runs, keyword = counted(report.runs, "run"), report.reason.partition(":")[0]
+    runs, keyword = counted(report.runs + report.added, "run"), report.reason.partition(":")[0]
     known = [output for output in outputs if not math.isnan(output.relative_error)]
     worst = max(known, key=lambda output: output.relative_error, default=None)
-    remarks = [] if report.converged else [f"Why: {report.reason}."]
+    remarks = [f"Ending: {report.reason}."] if report.limits or not report.converged else []
     if keyword == "running":
         headline, remarks = f"The study is unfinished after {runs}.", []
     elif not report.converged:
@@ -98,8 +142,11 @@ def verdict(report: Report, outputs: list[Output]) -> Verdict:
     elif worst.relative_error > 0:
         remarks.append(
             f"The {'largest ' * (len(outputs) > 1)}estimated error is "
-            f"{percent(worst.relative_error)} of the standard deviation of {worst.name}."
+            f"{percent(worst.relative_error)} of the standard deviation of {worst.name}"
+            + (", apart from the model's noise." if worst.noise else ".")
         )
+    if report.added:
+        remarks.append(f"Of the runs, {report.added:,} came from elsewhere.")
     if report.failed:
         remarks.append(f"{failed_runs(report)}. The surrogate is a guess there, with no error bar.")
     if report.advice:
@@ -111,11 +158,9 @@ def verdict(report: Report, outputs: list[Output]) -> Verdict:
 def _output(part: Surrogate) -> Output:
     """The findings on a surrogate of one output."""
     (name,), shape = part.outputs, part.coefficients.shape[1:]
-    std, errors = part.std(), part.report.errors
-    spread, varies = float(std.max()), bool(part.sobol().total.any())
-    error, size = (float(np.hypot.reduce(np.ravel(own))) for own in (errors, std))
-    exact = not varies and not part.sobol().error.any()
-    relative = 0 if exact else error / size if size else error * math.inf
+    moments, indices, noise = part.moments(n=_FEW_SAMPLES), part.sobol(), part.report.noise
+    spread, varies = float(moments.std.value.max()), bool(indices.total.any())
+    relative, error = aggregated(indices, slice(None))[1], float(np.max(part.report.errors))
     extent = quantiles = ""
     if shape:
         axis = f", {part.axes[name]}" if part.axes else ""
@@ -126,10 +171,11 @@ def _output(part: Surrogate) -> Output:
         part,
         name,
         extent,
-        measured(part.mean(), errors, spread),
-        "0" if exact else measured(std, errors, spread),
+        measured(*moments.mean, spread),
+        measured(*moments.std, spread) if varies or relative else "0",
         quantiles,
-        "unknown" if math.isnan(error) else f"{np.max(errors):.2g}",
+        "unknown" if math.isnan(error) else f"{error:.2g}",
+        f"{noise.max():.2g}" if noise.max() > _NOISY * error else "",
         relative,
         *(_influences(part, relative) if varies else ([], [])),
     )

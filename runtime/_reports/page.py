@@ -14,7 +14,7 @@ from .. import __version__
 from .._grids import Domain, Random, Range, law_text
 from .._studies import Failure
 from .._surrogates import Surrogate, basis_names
-from .findings import describe, parts, verdict
+from .findings import describe, limits, meaning_of_bars, parts, verdict
 from .pictures import MOST_PICTURED, pictures
 from .wording import counted, measured, percent
 
@@ -69,7 +69,9 @@ def _findings(s: Surrogate) -> dict[str, Any]:
     outputs = describe(s)
     return {
         "verdict": verdict(s.report, outputs),
+        "limits": limits(s),
         "outputs": outputs,
+        "bars": meaning_of_bars(s),
         "omitted": len(parts(s)) - len(outputs),
     }
 

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 MOST_IN_LEGEND = 10
+LIMIT_COLOUR = "crimson"
 _LEGEND_WIDTH = 16
 """The characters in a line of a legend beside the axes."""
 TAIL = 0.01
@@ -76,6 +77,21 @@ def label_inputs(ax: Axes, domain: Domain, along: list[int]) -> None:
         axis.set_label_text(domain.names[m], **AS_TEXT)
         if logarithmic(domain, m):
             ax.set(**{scale: "log"})
+
+
+def limits(s: Surrogate) -> list[float]:
+    """The different values among the limits that a surrogate's outputs were aimed at."""
+    return sorted({value for _, value in s.report.limits})
+
+
+def limit_style(value: float) -> dict[str, Any]:
+    """How a line that marks a limit looks."""
+    return {
+        "color": LIMIT_COLOUR,
+        "linewidth": 1.5,
+        "linestyle": "-.",
+        "label": f"limit {value:.6g}",
+    }
 
 
 def legend(ax: Axes, handles: list[Any], **options: Any) -> Legend:

@@ -4,10 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from .._exports import failed_runs
-from .._surrogates import Surrogate
+from .._surrogates import Surrogate, aggregated
 from ._axes import AS_TEXT
 
 if TYPE_CHECKING:
@@ -37,8 +35,8 @@ def _unconverged(s: Surrogate) -> str:
         return ""
     keyword = s.report.reason.partition(":")[0]
     text = "not converged" + (f" ({keyword})" if keyword else "")
-    error, std = (np.hypot.reduce(np.ravel(size)) for size in (s.report.errors, s.std()))
-    if not error > 0:
+    relative = aggregated(s.sobol(), slice(None))[1]
+    if not relative > 0:
         return text
-    share = f"is {100 * error / std:.2g}% of" if error < 0.99 * std else "reaches"
+    share = f"is {100 * relative:.2g}% of" if relative < 0.99 else "reaches"
     return f"{text}: the error {share} the standard deviation"

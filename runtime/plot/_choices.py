@@ -56,12 +56,17 @@ def varying(s: Surrogate) -> NDArray[np.bool_]:
 def default_column(s: Surrogate, names: Iterable[str] | None = None) -> tuple[str, int]:
     """The output that a picture shows by default, and one number of it in the flat row.
 
-    It is the first output that varies by more than its error, or else that varies at all. Of a
-    series or a field, the number is the one that varies most. `names` narrows the choice.
+    Of the outputs that vary, it is the first with a limit, or else the first that varies by more
+    than its error, or else the first. Of a series or a field, the number is the one that varies
+    most. `names` narrows the choice.
     """
     std, varies = np.ravel(s.std()), varying(s)
     merit = varies.astype(int) + (varies & ~(std <= np.ravel(s.report.errors)))
     slices = outputs_of(s).slices()
+    if s.report.limits:
+        merit += 2 * (
+            varies & np.isin(outputs_of(s).labels(), [name for name, _ in s.report.limits])
+        )
     name = max(names or slices, key=lambda name: merit[slices[name]].max(initial=-1))
     std, merit = std[slices[name]], merit[slices[name]]
     rank = np.where(merit == merit.max(), std, -1) if len(std) > MOST_LISTED else merit

@@ -74,11 +74,13 @@ def convergence(s: Surrogate, *, ax: Axes | None = None) -> Axes:
     regressed = report.method == "regression" and np.isfinite(report.error_estimate)
     if not report.history and not regressed:
         raise ValueError("this surrogate has no history of refinement; one from fit or Study has")
-    ax, drawn = axes(ax), list(report.history)
-    if report.history:
-        ax.plot(*np.array(drawn).T, marker="o", markersize=3, label="interpolation")
-    if regressed:
-        drawn.append((report.runs, report.error_estimate))
+    # A history counts only the fit's own runs, so it starts at 0 if others came before them.
+    before = report.added if report.history and not report.history[0][0] else 0
+    ax, drawn = axes(ax), [(before + runs, error) for runs, error in report.history]
+    if drawn:
+        ax.plot(*np.array(drawn).T, marker="o", markersize=3, label="after each round")
+    if regressed := regressed and (report.runs, report.error_estimate) not in report.history:
+        drawn.append((before + report.runs, report.error_estimate))
         ax.plot(*drawn[-1], "D", color="C1", label="regression")
     runs, errors = np.array(drawn).T
     if (errors == 0).any():  # A logarithmic axis has no place for these but its edge.

@@ -15,22 +15,28 @@ from .._grids import Discrete, Domain, from_unit, in_order, input_index
 from .._surrogates import Surrogate, outputs_of
 from ._axes import (
     AS_TEXT,
+    LIMIT_COLOUR,
     MOST_IN_LEGEND,
     abscissa,
     axes,
     central,
     label_inputs,
     legend,
+    limit_style,
+    limits,
     logarithmic,
 )
 from ._caveats import with_caveats
 from ._choices import Inputs, Output, chosen, positions, single, surrogate
+from ._evidence import error_bands, nearby_runs, run_markers
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_STATED = 12
 _MOST_TICKS = 12
+_FLAT = 1e-12
+"""A map that varies by less than this share of its values shows rounding, and gets no contours."""
 
 
 def section(
@@ -41,7 +47,10 @@ def section(
     output: Output = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw a surrogate along one input as a curve, or along two as a colour map.
+    """Draw a surrogate along one input as a curve, or along two as a colour map with contours.
+
+    Up to 10 curves lie in bands of two errors. A limit is marked, and so are the runs nearby, if
+    the surrogate has kept its runs.
 
     Parameters
     ----------
@@ -95,8 +104,19 @@ def _curves(s: Surrogate, m: int, point: Floats, ax: Axes | None) -> Axes:
         ax.figure.colorbar(colours, ax=ax).set_label(
             label if s.axes else f"{label} in {name}", **AS_TEXT
         )
-    elif len(lines) > 1:
-        legend(ax, lines)
+        entries: list[Any] = []
+    else:
+        entries = (lines if len(lines) > 1 else []) + error_bands(ax, s, m, x, lines)
+        runs, results, opacity = nearby_runs(s, [m], point)
+        if (seen := (ticks[0] <= runs[:, m]) & (runs[:, m] <= ticks[-1])).any():
+            dots = [
+                run_markers(ax, runs[seen, m], y, opacity[seen], line.get_color())
+                for line, y in zip(lines, results[seen].T, strict=True)
+            ]
+            entries.append(dots[0])
+    entries += [ax.axhline(value, **limit_style(value)) for value in limits(s)]
+    if entries:
+        legend(ax, entries)
     if discrete and len(ticks) <= _MOST_TICKS:
         ax.set_xticks(ticks)
     return ax
@@ -111,15 +131,37 @@ def _colour_map(s: Surrogate, along: list[int], point: Floats, ax: Axes | None) 
     for row, height in zip(image, ticks[1], strict=True):
         x[:, along[1]] = height
         row[:] = s(x)
-    ax = axes(ax)
+    ax, (runs, _, opacity) = axes(ax), nearby_runs(s, along, point)
+    places = runs[:, along].T
     for k, axis in enumerate((ax.xaxis, ax.yaxis)):
         if isinstance(domain.inputs[along[k]], Discrete) and len(ticks[k]) <= _MOST_TICKS:
             # Bands of equal width, since nothing lies between the values.
+            places[k] = np.searchsorted(ticks[k], places[k])
             labels, ticks[k] = [f"{v:.6g}" for v in ticks[k]], np.arange(float(len(ticks[k])))
             axis.set_ticks(ticks[k], labels)
     mesh = ax.pcolormesh(*ticks, image, rasterized=True)
     ax.figure.colorbar(mesh, ax=ax).set_label(s.outputs[0], **AS_TEXT)
+    ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())
+    entries: list[Any] = []
+    if not any(isinstance(domain.inputs[m], Discrete) for m in along):
+        entries += _contours(ax, ticks, image, limits(s))
+    if len(runs):
+        entries.append(run_markers(ax, places[0], places[1], opacity, "white"))
+    if entries:
+        legend(ax, entries, loc="upper right")
     return ax
+
+
+def _contours(ax: Axes, ticks: list[Floats], image: Floats, marked: list[float]) -> list[Any]:
+    """Draw labelled contours, and those of the limits in view. Return a legend's entries."""
+    low, high = image.min(), image.max()
+    if high - low <= _FLAT * max(-low, high):
+        return []
+    lines = ax.contour(*ticks, image, colors="white", linewidths=0.6, linestyles="-")
+    ax.clabel(lines, fontsize="x-small", fmt="%.6g")
+    if marked := [value for value in marked if low < value < high]:
+        ax.contour(*ticks, image, marked, colors=LIMIT_COLOUR, linewidths=1.5, linestyles="-.")
+    return [ax.plot([], [], **limit_style(value))[0] for value in marked]
 
 
 def _ticks(domain: Domain, m: int, most: int) -> Floats:

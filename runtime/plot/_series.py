@@ -11,7 +11,17 @@ from numpy.typing import ArrayLike
 from .._arguments import real
 from .._bases import Floats
 from .._surrogates import Surrogate, outputs_of
-from ._axes import AS_TEXT, MOST_IN_LEGEND, abscissa, axes, geometric, input_colour, input_legend
+from ._axes import (
+    AS_TEXT,
+    MOST_IN_LEGEND,
+    abscissa,
+    axes,
+    geometric,
+    input_colour,
+    input_legend,
+    limit_style,
+    limits,
+)
 from ._caveats import with_caveats
 from ._choices import Output, by_importance, chosen, default_column, surrogate, varying
 
@@ -56,6 +66,8 @@ def series(
     (line,) = ax.plot(places, part.mean(), label="mean")
     label = f"{100 * tail:g}% to {100 - 100 * tail:g}%"
     ax.fill_between(places, low, high, color=line.get_color(), alpha=0.25, lw=0, label=label)
+    for value in limits(part):
+        ax.axhline(value, **limit_style(value))
     _label_series(ax, part, t)
     ax.set_ylabel(part.outputs[0], **AS_TEXT)
     ax.legend()

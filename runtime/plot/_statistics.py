@@ -9,7 +9,7 @@ import numpy as np
 from .._arguments import whole
 from .._exports import decimals
 from .._surrogates import Surrogate
-from ._axes import AS_TEXT, axes, legend
+from ._axes import AS_TEXT, axes, legend, limit_style, limits
 from ._caveats import with_caveats
 from ._choices import Output, by_importance, chosen, single
 
@@ -78,7 +78,7 @@ def distribution(
     seed: int | np.random.Generator | None = 0,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw an output's probability density, with its mean and its 5% and 95% quantiles.
+    """Draw an output's probability density, with its mean, its 5% and 95% quantiles and limit.
 
     An output that takes only a few values is drawn as their probabilities.
 
@@ -109,6 +109,8 @@ def distribution(
     ax.axvline(float(part.mean()), color="0.15", linewidth=1, label="mean")
     ax.axvline(left, color="0.15", linewidth=1, linestyle="--", label="5% and 95%")
     ax.axvline(right, color="0.15", linewidth=1, linestyle="--")
+    for value in limits(part):
+        ax.axvline(value, **limit_style(value))
     ax.set_ylim(bottom=0)
     ax.set_xlabel(part.outputs[0], **AS_TEXT)
     ax.legend()

@@ -1,0 +1,58 @@
+"""What a section shows of its own reliability: the error, and the runs near it."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._bases import Floats
+from .._grids import Discrete, to_unit
+from .._surrogates import Surrogate, has_posterior, runs_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
+
+_NEAR = 0.08
+"""A distance in probability. It moves a linear model by about a quarter of its deviation."""
+_MOST_RUNS = 500
+
+
+def error_bands(ax: Axes, s: Surrogate, m: int, x: Floats, lines: list[Line2D]) -> list[Any]:
+    """Draw two errors about the curves of `s` at the points `x`, and return a legend's entries."""
+    errors, bands = s.error(x).reshape(len(x), -1).T, list[Any]()
+    label = f"± 2 {'standard' if has_posterior(s.sobol()) else 'RMS'} errors"
+    for line, error in zip(lines, errors, strict=True):
+        if (error > 0).any():
+            y = np.asarray(line.get_ydata())
+            style: dict[str, Any] = {"color": line.get_color(), "alpha": 0.25, "label": label}
+            if isinstance(s.grid.domain.inputs[m], Discrete):
+                bands.append(ax.vlines(x[:, m], y - 2 * error, y + 2 * error, lw=5, **style))
+            else:
+                bands.append(ax.fill_between(x[:, m], y - 2 * error, y + 2 * error, lw=0, **style))
+    return bands[:1]
+
+
+def nearby_runs(s: Surrogate, along: list[int], point: Floats) -> tuple[Floats, Floats, Floats]:
+    """The points, the results [run, output] and the opacities of the runs near a section.
+
+    A run's distance is over the held inputs, in probability, each weighted by its largest total
+    Sobol index. So an input that does not matter does not keep a run away.
+    """
+    domain = s.grid.domain
+    if (runs := runs_of(s)) is None:
+        return np.empty((0, domain.d)), np.empty((0, s.coefficients[0].size)), np.empty(0)
+    x, y = runs
+    weights = s.sobol().total.reshape(domain.d, -1).max(axis=1)
+    weights[along] = 0
+    distance = np.sqrt((to_unit(domain, x) - to_unit(domain, point[None])) ** 2 @ weights)
+    near = np.argsort(distance, kind="stable")[:_MOST_RUNS]
+    near = near[distance[near] < _NEAR]
+    return x[near], y.reshape(len(x), -1)[near], 1 - 0.6 * distance[near] / _NEAR
+
+
+def run_markers(ax: Axes, x: Floats, y: Floats, opacity: Floats, colour: Any) -> Any:
+    """Mark runs, the fainter the further they are from the section."""
+    style: dict[str, Any] = {"alpha": opacity, "edgecolors": "black", "linewidths": 0.6}
+    return ax.scatter(x, y, 18, marker="D", color=colour, zorder=3, label="runs nearby", **style)
