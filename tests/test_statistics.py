@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from bases import ALL, gauss, random_adaptive, random_basis, random_box
 from functions import ishigami
+from scipy import stats
 
 import nestgrid as ng
 from nestgrid._surrogates import sampling
@@ -110,6 +111,35 @@ def test_sampled_statistics_do_not_depend_on_how_the_work_is_divided(held, monke
     found = s.quantile([0.1, 0.77], n=1000, seed=np.random.default_rng(5)).value
     np.testing.assert_allclose(found, np.quantile(sample, [0.1, 0.77], axis=0), atol=1e-14)
     np.testing.assert_array_equal(s.exceedance(0.3, n=1000, seed=5).value, (sample > 0.3).mean(0))
+
+
+@pytest.mark.parametrize("bracket", [3, 0])
+def test_bracketed_quantiles_are_those_of_the_whole_sample(bracket, monkeypatch):
+    """Also where values tie, and where a bracket of no width misses its ranks."""
+    grid = ng.Grid.sparse([(0, 1), ng.choice([0, 1])], 2)
+    s = ng.interpolate(lambda x: np.c_[x, x.prod(axis=1), 0 * x], grid)
+    monkeypatch.setattr(sampling, "_BRACKET", bracket)
+    for q in 0.5, [1e-6, 0.3, 0.999], [[0.1], [0.9]]:
+        expected = np.quantile(s.sample(20_000), q, axis=0)
+        np.testing.assert_allclose(s.quantile(q, n=20_000).value, expected, atol=1e-14)
+
+
+@pytest.mark.parametrize(
+    "law", [stats.uniform(), stats.gamma(2), stats.lognorm(0.8), stats.binom(1, 0.2)]
+)
+def test_moments_agree_with_closed_forms_within_their_errors(law):
+    s = ng.interpolate(lambda x: x[:, 0] * 1e-100, ng.Grid.sparse([law, (0, 1)], 14, ng.leja()))
+    mean, variance, skewness, excess = law.stats("mvsk")
+    found = s.moments()
+    np.testing.assert_allclose(found[:2], [[mean * 1e-100, 0], [variance**0.5 * 1e-100, 0]], 1e-5)
+    for (value, error), truth in (found.skewness, skewness), (found.kurtosis, excess + 3):
+        assert abs(value - truth) < 4 * error + 1e-9
+        assert error < 0.02 * max(truth, 1)
+
+
+def test_a_constant_has_no_skewness():
+    found = ng.interpolate(lambda x: np.c_[x, 1 + 0 * x], ng.Grid.sparse(1, 1)).moments(n=100)
+    assert np.isnan(found.skewness.value).tolist() == [False, True]
 
 
 def test_statistics_of_a_field_need_far_less_memory_than_its_sample():

@@ -19,6 +19,7 @@ from .._surrogates import (
     anchored_of,
     uncertainty_of,
 )
+from .rare import widened
 from .scatter import Scatter, concentrated, on_cube, outputs_on_cube
 
 _POINTS = 2**13
@@ -36,12 +37,13 @@ def moment_errors(s: Surrogate) -> Floats:
     The last two are multiplied by the standard deviation, so that all have the output's unit.
     """
     means, stds = np.ravel(s.mean()), np.ravel(s.std())
+    unit, weights = widened(_POINTS, s.grid.domain.d, np.random.default_rng(0))
 
     def effect(k: int, values: Floats, scatter: Scatter) -> Floats:
         z, errors = (values - means[k]) / stds[k], scatter.errors(k, values) / stds[k]
-        return np.asarray(stds[k] * _rms(_four(z + errors) - _four(z[None])))
+        return np.asarray(stds[k] * _rms(_four(z + errors, weights) - _four(z[None], weights)))
 
-    return _spread_out(s, effect, 4, _unit(s, _POINTS))
+    return _spread_out(s, effect, 4, unit)
 
 
 def quantile_errors(s: Surrogate, q: Floats, sampled: Estimate, n: int) -> Estimate:
@@ -129,11 +131,13 @@ def _shares(draws: Draws) -> Floats:
     return np.vstack([indices.first, indices.total])
 
 
-def _four(samples: Floats) -> Floats:
+def _four(samples: Floats, weights: Floats) -> Floats:
     """[4, row]: the mean, standard deviation, skewness and kurtosis of each row."""
-    mean, std = samples.mean(axis=1), samples.std(axis=1)
+    weights = weights / weights.sum()
+    mean = samples @ weights
+    std = np.sqrt(np.square(samples - mean[:, None]) @ weights)
     z = (samples - mean[:, None]) / np.where(std > 0, std, 1)[:, None]
-    return np.array([mean, std, (z * z * z).mean(axis=1), np.square(z * z).mean(axis=1)])
+    return np.array([mean, std, (z * z * z) @ weights, np.square(z * z) @ weights])
 
 
 def _rms(moves: Floats) -> Floats:

@@ -5,17 +5,25 @@ from __future__ import annotations
 import numpy as np
 
 from .._bases import Floats
-from .._surrogates import Estimate, Moments, Sample, Surrogate, uncertainty_of
+from .._surrogates import Estimate, Moments, Surrogate, uncertainty_of
 from .bars import moment_errors
+from .rare import widened
+from .scatter import outputs_on_cube
+
+_PIECE = 2**18
+"""Numbers evaluated at a time."""
 
 
-def moments(s: Surrogate, sample: Sample) -> Moments:
-    """The mean and the standard deviation are exact, and the other two are sampled."""
+def moments(s: Surrogate, n: int, random: np.random.Generator) -> Moments:
+    """The mean and the standard deviation are exact, and the other two are sampled.
+
+    The tails decide those, so the sample is widened.
+    """
     mean, std, shape = np.ravel(s.mean()), np.ravel(s.std()), s.coefficients.shape[1:]
     constant = std <= 2 * np.finfo(float).eps * np.abs(mean)
-    powers = _powers(sample, mean, np.where(constant, np.inf, std))
+    powers, squared = _powers(s, n, random, np.where(constant, np.inf, std))
     (skewness, kurtosis), sampling = np.transpose(
-        [_controlled(powers, p) for p in (3, 4)], (1, 0, 2)
+        [_controlled(powers, squared, p) for p in (3, 4)], (1, 0, 2)
     )
 
     # A small error e changes a moment by the mean of e times a polynomial in the standard score,
@@ -31,33 +39,38 @@ def moments(s: Surrogate, sample: Sample) -> Moments:
     floor = np.where(uncertainty_of(s).floor > 0, uncertainty_of(s).floor, 0)
     with np.errstate(all="ignore"):
         errors = np.hypot(moment_errors(s), floor * np.vstack([zero + 1, zero + 1, gains]))
-        errors[2:] = np.hypot(errors[2:] / std, sampling / np.sqrt(sample.n))
+        errors[2:] = np.hypot(errors[2:] / std, sampling / np.sqrt(n))
     values = np.array([mean, std, skewness, kurtosis])
     values[2:, constant] = errors[2:, constant] = np.nan
     pairs = zip(values.reshape(4, *shape), errors.reshape(4, *shape), strict=True)
     return Moments(*(Estimate(*pair) for pair in pairs))
 
 
-def _powers(sample: Sample, mean: Floats, std: Floats) -> Floats:
-    """[power, output]: the sample's mean of each power of the standard score, from 0 to 8."""
-    sums = np.zeros((9, len(mean)))
-    for values in sample.pieces():
-        z = (values.reshape(len(values), -1) - mean) / std
-        low = [z, square := z * z, square * z, square * square]
-        sums[0] += len(z)
-        sums[1] += z.sum(axis=0)
-        for p in range(2, 9):
-            sums[p] += np.einsum("ij,ij->j", low[p // 2 - 1], low[(p - 1) // 2])
-    return sums / sample.n
+def _powers(s: Surrogate, n: int, random: np.random.Generator, std: Floats) -> Floats:
+    """[2, power, output]: a widened sample's mean of each power of the standard score, 0 to 8.
+
+    The first is weighted, and the second has the squares of the weights.
+    """
+    mean, d, sums = np.ravel(s.mean()), s.grid.domain.d, np.zeros((2, 9, len(std)))
+    function, step = outputs_on_cube(s, np.arange(len(std))), max(_PIECE // (len(std) + d), 64)
+    for start in range(0, n, step):
+        unit, weights = widened(min(step, n - start), d, random)
+        z, both = (function(unit) - mean) / std, np.array([weights, weights**2])
+        power = np.ones_like(z)
+        for p in range(9):
+            sums[:, p] += both @ power
+            power *= z
+    return sums / n
 
 
-def _controlled(powers: Floats, p: int) -> tuple[Floats, Floats]:
+def _controlled(powers: Floats, squared: Floats, p: int) -> tuple[Floats, Floats]:
     """The mean of the score's p-th power, and the standard deviation of one sample of it.
 
-    The power is regressed on the first two, whose exact means are 0 and 1, so that only the
+    The power is regressed on those up to 2, whose exact means are 1, 0 and 1, so that only the
     residual is left to sampling.
     """
-    products, right = powers[np.add.outer(range(3), range(3))].T, powers[p : p + 3].T
-    weights = np.einsum("kab,kb->ka", np.linalg.pinv(products, 1e-10, hermitian=True), right)
-    residual = powers[2 * p] - np.einsum("ka,ka->k", weights, right)
-    return weights[:, 0] + weights[:, 2], np.sqrt(np.maximum(residual, 0))
+    products, right = squared[np.add.outer(range(3), range(3))].T, squared[p : p + 3]
+    slopes = np.einsum("kab,bk->ak", np.linalg.pinv(products, 1e-10, hermitian=True), right)
+    residual = powers[p] - (slopes * powers[:3]).sum(axis=0)
+    variance = squared[2 * p] - (slopes * right).sum(axis=0) - residual**2
+    return slopes[0] + slopes[2] + residual, np.sqrt(np.maximum(variance, 0))

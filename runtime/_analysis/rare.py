@@ -83,6 +83,14 @@ def tail_of(
     return tail
 
 
+def widened(count: int, d: int, random: np.random.Generator) -> tuple[Floats, Floats]:
+    """Points of the cube, of which half reach far into the tails, and weights whose mean is 1."""
+    spread = 1 + (_WIDENED - 1) / math.sqrt(d)
+    z = random.standard_normal((count, d)) * np.where(random.random((count, 1)) < 1 / 2, spread, 1)
+    logs = np.square(z).sum(axis=1) * (1 - spread**-2) / 2 - d * math.log(spread)
+    return _unit(z), 2 / (1 + np.exp(np.minimum(logs, 300)))
+
+
 def _subsets(
     function: Function, z: Floats, threshold: float, random: np.random.Generator
 ) -> tuple[Tail, Floats]:

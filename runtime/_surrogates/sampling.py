@@ -63,15 +63,10 @@ class Sample:
             out[start : start + len(values)] = values
         return out
 
-    def pieces(self) -> Iterator[Floats]:
-        """The sample, some rows at a time."""
-        pieces = _evaluate(self._evaluation, self._width, self._points(self.random))
-        return (values for _, values in pieces)
-
     def count(self, threshold: Floats, below: bool) -> Floats:
         """How many samples of each output lie above the threshold, or else below it."""
         hits, passes = np.zeros(self._shape), np.less if below else np.greater
-        for values in self.pieces():
+        for _, values in _evaluate(self._evaluation, self._width, self._points(self.random)):
             hits += passes(values, threshold).sum(axis=0, dtype=np.int32)
         return hits
 

@@ -219,7 +219,7 @@ class Surrogate:
         """
         from .._analysis import moments
 
-        return moments(self, self._sample(n, 10, seed))
+        return moments(self, whole("n", n, 10, MAX_SIZE), np.random.default_rng(seed))
 
     def conditional_mean(self, inputs: Iterable[str | int] | str | int) -> Surrogate:
         """The exact mean over all other inputs, as a surrogate of these, in the order given.
