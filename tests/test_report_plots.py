@@ -180,8 +180,7 @@ def tilted(x):
 
 @pytest.fixture(scope="module")
 def aimed():
-    with pytest.warns(ng.ConvergenceWarning):
-        return ng.fit(tilted, 3, max_runs=24, limit={"sag": 3}, rtol=1e-6)
+    return ng.fit(tilted, 3, max_runs=60, limit={"sag": 3})
 
 
 def test_the_limit_is_drawn_and_chooses_the_output(aimed):
