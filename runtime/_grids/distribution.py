@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import math
 import warnings
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike
 from .._arguments import MAX_LEVEL
 from .._bases import Floats, Rule
 from .laws import describe_law
+from .table import PROBABILITIES, Table
 
 TAIL = 1e-10
 """The probability cut from an unbounded end. A cell of level 30 is about ten times as wide, so
@@ -153,6 +155,21 @@ class Random:
         """du/dx."""
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
             return np.asarray(self.law.pdf(x) / self.mass, float)
+
+    @cached_property
+    def unit_table(self) -> Table:
+        """`to_unit`, so nearly that a one-sided point stays on its side."""
+        return Table(self.to_unit, self._edges, (0, 1), tolerance=NUDGE / 16, scale=1)
+
+    @cached_property
+    def density_table(self) -> Table:
+        """`density`, to 13 digits."""
+        return Table(self.density, self._edges, (0, np.inf), tolerance=1e-13, scale=0)
+
+    @cached_property
+    def _edges(self) -> Floats:
+        x = self.quantiles(np.minimum(PROBABILITIES, 1 - PROBABILITIES), PROBABILITIES < 0.5)
+        return np.clip(np.nan_to_num(x, nan=self.centre), self.low, self.high)
 
     def stretch(self, x: Floats) -> Floats:
         """dx/du for Hermite data. It is 0 where it is infinite, or nearly so at a cut tail."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 from typing import Any
 
@@ -19,6 +20,8 @@ from .threads import share
 
 _PIECE = 1 << 22
 """Terms summed between looks at Ctrl-C: a few milliseconds."""
+_WORTH_SORTING = 128
+"""Terms at a point, over all outputs, from which sorting pays on a grid with nothing absent."""
 
 
 class Evaluation:
@@ -28,7 +31,7 @@ class Evaluation:
         self._space, domain = index.space, index.space.domain
         self._domain, self._index, self._shape = domain, index, anchored.shape[1:]
         self._columns = anchored.reshape(index.size, -1)
-        # The kernel maps the other inputs itself, but these need SciPy's distribution functions.
+        # The kernel maps the other inputs itself, but these need their distribution functions.
         self._laws = {
             m: axis.input
             for m, axis in self._space.mapped.items()
@@ -36,7 +39,9 @@ class Evaluation:
         }
         self._all = self._bind(self._columns)
         self._each = [self._all] if self._columns.shape[1] == 1 else []
-        self._sorts = len(index.ranks) > 0 or self._columns.shape[1] >= 16
+        self._sorts = (
+            len(index.ranks) > 0 or self._all.work * self._columns.shape[1] >= _WORTH_SORTING
+        )
         # A whole number of the kernel's 32 lanes.
         self._piece = 32 * (
             1 + _PIECE // (32 * (self._all.work + domain.d) * (1 + anchored[0].size // 8))
@@ -49,10 +54,10 @@ class Evaluation:
         x, d = real("x", given), self._domain.d
         if outside not in ("raise", "clip", "nan"):
             raise ValueError(f"outside must be 'raise', 'clip' or 'nan', not {outside!r}")
-        if x.shape == (d,) and not (self._laws or (gradient and self._shape)):
+        if x.shape == (d,) and not (gradient and self._shape):
             # An optimiser calls with one point, where the steps below would be most of the time.
             value = np.empty(d if gradient else self._shape)
-            if self._all.run(x, value, gradient):
+            if (self._run_tabulated if self._laws else self._all.run)(x, value, gradient):
                 return value[()]
         if x.shape[-1:] != (d,):
             if x.shape != (0,) and (d > 1 or x.ndim > 1):
@@ -117,6 +122,18 @@ class Evaluation:
         direction, level = np.divmod(order, max(reach.shape[1], 1))
         return np.stack([direction, level + 1], axis=1).astype(np.int32)
 
+    def _run_tabulated(self, x: Floats, out: Floats, gradient: bool) -> bool:
+        """Evaluate one point. False if it is outside, or where a law has no table."""
+        point = x.copy()
+        for m, law in self._laws.items():
+            point[m] = law.unit_table.at(x[m])
+        inside: bool = self._all.run(point, out, gradient)
+        if inside and gradient:
+            for m, law in self._laws.items():
+                out[m] *= (density := law.density_table.at(x[m]))
+                inside &= not math.isnan(density)
+        return inside
+
     def _share(self, evaluator: Any, points: Floats, out: Floats, gradient: bool) -> bool:
         n = self._piece
         results: list[bool] = []
@@ -132,7 +149,7 @@ class Evaluation:
         """The result, or None if a point is outside."""
         points = x.copy() if self._laws else x
         for m, law in self._laws.items():
-            points[:, m] = law.to_unit(x[:, m])
+            points[:, m] = law.unit_table(x[:, m])
         if not gradient:
             out = np.empty((len(x), *self._shape))
             return out if self._run(self._all, points, out, False) else None
@@ -142,7 +159,7 @@ class Evaluation:
         if not all(self._run(each, points, out[k], True) for k, each in enumerate(self._each)):
             return None
         for m, law in self._laws.items():
-            out[:, :, m] *= law.density(x[:, m])
+            out[:, :, m] *= law.density_table(x[:, m])
         return out.swapaxes(0, 1).reshape(len(x), *self._shape, x.shape[1])
 
     def _beyond(self, x: Floats, outside: str, gradient: bool) -> Floats:

@@ -16,6 +16,7 @@ from .distribution import NUDGE, Random
 from .domain import Domain, input_index
 from .inputs import Discrete, Input, Range
 from .leja import Polynomials
+from .table import PROBABILITIES, Table
 from .tree import Tree
 
 Int32s = NDArray[np.int32]
@@ -23,6 +24,8 @@ BasisLike = Basis | Sequence[Basis | None] | Mapping[Any, Basis | None] | None
 
 _PLACE_NUDGE = 2.0**-50
 """Marks the side of a one-sided place: far below the finest cell, and above a rounding of 1."""
+_MANY = 16_384
+"""Rows from which a table of quantiles pays for its making."""
 
 
 class Keys(NamedTuple):
@@ -69,6 +72,24 @@ class Axis:
         return np.where(
             nearest == x, np.clip(self.polynomials.variable.of(nearest), *self.box), np.nan
         )
+
+    def unit_to_box(self, u: Floats) -> Floats:
+        """The kernels' coordinate of the values with these probabilities below them."""
+        if self.polynomials is None or isinstance(self.input, Range):
+            low, high = self.box
+            return np.minimum(low + u * (high - low), high)
+        if isinstance(self.input, Random) and len(u) >= _MANY:
+            return self._quantile_table(u)
+        return self._quantiles(u)
+
+    def _quantiles(self, u: Floats) -> Floats:
+        assert self.polynomials is not None
+        return np.clip(self.polynomials.variable.of(self.input.from_unit(u)), *self.box)
+
+    @cached_property
+    def _quantile_table(self) -> Table:
+        spread = np.ptp(self._quantiles(np.array([0.25, 0.75])))
+        return Table(self._quantiles, PROBABILITIES, self.box, tolerance=2e-14, scale=spread)
 
 
 class Space:
@@ -160,11 +181,11 @@ class Space:
 
     def unit_to_box(self, unit: Floats) -> Floats:
         """Rows of probabilities, in the kernels' coordinates."""
-        low, high = self.box
-        points: Floats = np.minimum(low + unit * (high - low), high)
-        for m, axis in enumerate(self.axes):
-            if axis.polynomials is not None and not isinstance(axis.input, Range):
-                points[:, m] = axis.to_box(axis.input.from_unit(unit[:, m]))
+        points, pieces = np.empty(unit.shape), max(len(unit) // _MANY, 1)
+        # A piece stays in the cache while its columns are mapped.
+        for given, out in zip(*(np.array_split(a, pieces) for a in (unit, points)), strict=True):
+            for m, axis in enumerate(self.axes):
+                out[:, m] = axis.unit_to_box(given[:, m])
         return points
 
     def stretch(self, points: Floats, orders: NDArray[np.int8]) -> Floats:
