@@ -50,7 +50,7 @@ _LANES = {8: 32, 4: 32, 1: 1}
 SHARED = {
     "walk": (
         "Values and gradients on a grid, whatever the basis of each direction.",
-        ("walk", "locate", "value", "outputs", "gradient", "single", "evaluator"),
+        ("walk", "locate", "leaves", "value", "outputs", "gradient", "single", "evaluator"),
     ),
     "leja": ("Polynomials in Newton form, on points that are given as data.", ("poles", "newton")),
 }

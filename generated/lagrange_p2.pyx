@@ -1109,9 +1109,9 @@ cdef wide tabulate8(const double* x, int levels, int anchor, double low, double 
     for level in range(1, levels):
         h, rate, half = h / 2, rate * 2, half + 32
         for l in range(32):
-            half[l] = min(<int32_t>(2 * points[l]), 1)
+            halves[l] = 1.0 if points[l] >= 0.5 else 0.0
         for l in range(32):
-            halves[l] = half[l]
+            half[l] = <int32_t>halves[l]
         for v in range(4):
             right = (<vec8*>&halves[0])[v]
             left, t[v] = 1 - right, 2*t[v] - right
@@ -1144,9 +1144,9 @@ cdef hot tabulate4(const double* x, int levels, int anchor, double low, double h
     for level in range(1, levels):
         h, rate, half = h / 2, rate * 2, half + 32
         for l in range(32):
-            half[l] = min(<int32_t>(2 * points[l]), 1)
+            halves[l] = 1.0 if points[l] >= 0.5 else 0.0
         for l in range(32):
-            halves[l] = half[l]
+            half[l] = <int32_t>halves[l]
         for v in range(8):
             right = (<vec4*>&halves[0])[v]
             left, t[v] = 1 - right, 2*t[v] - right
@@ -1179,9 +1179,9 @@ cdef hot tabulate1(const double* x, int levels, int anchor, double low, double h
     for level in range(1, levels):
         h, rate, half = h / 2, rate * 2, half + 1
         for l in range(1):
-            half[l] = min(<int32_t>(2 * points[l]), 1)
+            halves[l] = 1.0 if points[l] >= 0.5 else 0.0
         for l in range(1):
-            halves[l] = half[l]
+            half[l] = <int32_t>halves[l]
         for v in range(1):
             right = (<vec1*>&halves[0])[v]
             left, t[v] = 1 - right, 2*t[v] - right

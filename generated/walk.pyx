@@ -98,23 +98,28 @@ from libc.stdint cimport uint32_t
 cdef extern from *:
     """
     /* With AVX-512, lanes that read from 32 consecutive items get them by a permutation. */
-    #if defined(__GNUC__) && !defined(__clang__)
     typedef int32_t ng_ints __attribute__((vector_size(64), aligned(4)));
     typedef int64_t ng_longs __attribute__((vector_size(64), aligned(8)));
+    #if defined(__GNUC__) && !defined(__clang__) && __GNUC__ >= 12
     #define NG_NEAR 32
     #define ng_pick(type, p, at) __builtin_shuffle(((type*)(p))[0], ((type*)(p))[1], at)
-    #define ng_near_ranks(p, at, from) \
-        (*(ng_ints*)(at) = ng_pick(ng_ints, (p) + (from), *(ng_ints*)(at) - (from)) | *(ng_ints*)(at) >> 31)
-    #define ng_near(p, at, from) ({ ng_longs i = *(ng_longs*)(at) - (from), far = i > 15; \
-        (ng_vec8)((ng_pick(ng_longs, (p) + (from), i) & ~far) | (ng_pick(ng_longs, (p) + (from) + 16, i) & far)); })
+    #define ng_among32(p, i) ({ ng_longs far = ((i) & 16) != 0; \
+        (ng_vec8)((ng_pick(ng_longs, p, i) & ~far) | (ng_pick(ng_longs, (p) + 16, i) & far)); })
     #else
     #define NG_NEAR 0
-    #define ng_near_ranks(p, at, from) ((void) 0)
-    #define ng_near(p, at, from) ng_gather8(p, at)
+    #define ng_pick(type, p, at) (at)
+    #define ng_among32(p, i) ((ng_vec8)(i))
     #endif
+    #define ng_among16(p, i) ((ng_vec8)ng_pick(ng_longs, p, i))
+    #define ng_near_ranks(p, seats, from) (ng_pick(ng_ints, (p) + (from), (seats) - (from)) | (seats) >> 31)
+    #define ng_near(p, at, from) ng_among32((p) + (from), *(ng_longs*)(at) - (from))
     """
-    const int NEAR "NG_NEAR"
-    void near_ranks "ng_near_ranks"(const int32_t* p, int32_t* at, int32_t start) nogil
+    const int NEAR "NG_NEAR"  # 0 where the compiler cannot permute, and then these are not used
+    ctypedef int32_t ints "ng_ints"
+    ctypedef int64_t longs "ng_longs"
+    vec8 among16 "ng_among16"(const double* p, longs i) nogil
+    vec8 among32 "ng_among32"(const double* p, longs i) nogil
+    ints near_ranks "ng_near_ranks"(const int32_t* p, ints seats, int32_t start) nogil
     vec8 near "ng_near"(const double* p, const int64_t* at, int64_t start) nogil
 
 cdef enum:
@@ -132,7 +137,7 @@ cdef struct Step:
 
 cdef struct Walk:
     const Step* steps
-    const int32_t* ranks
+    const int32_t* ranks  # an absent element has the complement of the rank that comes next
     const double* c
     int64_t count, d, size, width, rows, lines, seats  # the last is the length of `ranks`
     int depth
@@ -148,7 +153,7 @@ cdef struct Tables:  # the 1-D functions at the lanes' points
 # 32 at a time, in 4 of width 8.
 cdef struct Frame8:
     double[32] present  # 0 where the element that holds the point is absent, else 1
-    int32_t[32] rank  # of that element in its level vector, or -1
+    int32_t[32] rank  # of that element in its level vector, or negative
     int32_t[32] shift  # of the first coefficient in its block that the point touches
     const vec8* alive  # `present` of the last frame where an element was absent
     int64_t terms  # how many coefficients a point touches
@@ -182,8 +187,8 @@ cdef inline bint enter8(const Walk* w, const Step* s, Frame8* f, Tables tables, 
             shifts[l] = prefix.shift[l] * n + (-half[l] & jump)
         if s.table >= 0:
             if most - <int32_t>least < NEAR and <int64_t>s.table + least + NEAR <= w.seats:
-                for l in range(0, 32, 16):
-                    near_ranks(ranks, seat + l, least)
+                for l in range(2):
+                    (<ints*>&seat[0])[l] = near_ranks(ranks, (<ints*>&seat[0])[l], least)
             else:
                 for l in range(32):
                     at[l] = seat[l]
@@ -248,7 +253,7 @@ cdef inline void lay_out8(const Walk* w, Frame8* frames, double* scratch) noexce
 # 32 at a time, in 8 of width 4.
 cdef struct Frame4:
     double[32] present  # 0 where the element that holds the point is absent, else 1
-    int32_t[32] rank  # of that element in its level vector, or -1
+    int32_t[32] rank  # of that element in its level vector, or negative
     int32_t[32] shift  # of the first coefficient in its block that the point touches
     const vec4* alive  # `present` of the last frame where an element was absent
     int64_t terms  # how many coefficients a point touches
@@ -344,7 +349,7 @@ cdef inline void lay_out4(const Walk* w, Frame4* frames, double* scratch) noexce
 # 1 at a time, in 1 of width 1.
 cdef struct Frame1:
     double[1] present  # 0 where the element that holds the point is absent, else 1
-    int32_t[1] rank  # of that element in its level vector, or -1
+    int32_t[1] rank  # of that element in its level vector, or negative
     int32_t[1] shift  # of the first coefficient in its block that the point touches
     const vec1* alive  # `present` of the last frame where an element was absent
     int64_t terms  # how many coefficients a point touches
@@ -605,6 +610,215 @@ cdef hot locate1(const Axis* axes, int64_t d, const double* x, int n, Tables tab
                 tables.slope + a.line * 1 if tables.slope else NULL, tables.half + a.row * 1,
             )
 
+# In a deep grid of few inputs, most steps are leaves with a term or two, and their frames would be
+# most of the work. With AVX-512, the leaves that share a prefix keep their ranks in registers.
+
+cdef extern from *:
+    """
+    #if NG_NEAR
+    typedef int8_t ng_bytes __attribute__((vector_size(16)));
+    typedef int64_t ng_words __attribute__((vector_size(16)));
+    #define ng_all_negative(i) ({ ng_words signs = (ng_words)__builtin_convertvector((i) >> 31, ng_bytes); \
+        (signs[0] & signs[1]) == -1; })
+    #define ng_widen(i, upper) \
+        ((ng_longs)__builtin_shuffle(i, (ng_ints){0, 0, 1, 1, 2, 2, 3, 3, 4, 4, 5, 5, 6, 6, 7, 7} + 8 * (upper)))
+    #else
+    #define ng_all_negative(i) 1
+    #define ng_widen(i, upper) ((ng_longs)(i))
+    #endif
+    #define ng_if_present(x, i) ((ng_vec8)((ng_longs)(x) & ((i) >= 0)))
+    /* Loading the places anew is quicker than what the compiler does to keep all 32 of them. */
+    #define ng_anywhere(p, at) ng_gather8(p, (volatile const int64_t*)(at))
+    """
+    const ints ZEROS "((ng_ints){0})"
+    bint all_negative "ng_all_negative"(ints i) nogil
+    longs widen "ng_widen"(ints i, bint upper) nogil  # 8 of the 16, with their signs and low bits
+    vec8 if_present "ng_if_present"(vec8 x, longs i) nogil
+    vec8 anywhere "ng_anywhere"(const double* p, const int64_t* at) nogil
+
+cdef enum Reach:
+    TOGETHER, AMONG16, AMONG32, ANYWHERE  # where the lanes' coefficients lie
+
+cdef struct Products:  # a frame's, as a copy that the compiler can keep in registers
+    int64_t count
+    const int32_t* offset
+    const vec8* weight
+
+
+cdef inline void add_leaf(Products given, const double* c, int64_t n, ints at0, ints at1, Reach reach, const vec8* value, int terms, vec8* total) noexcept nogil:
+    """Add the terms whose first coefficients are at these distances from c. Absent ones are negative."""
+    cdef int64_t[32] at
+    cdef int32_t[32] narrow
+    cdef const double* p
+    cdef vec8 line, term
+    cdef longs i
+    cdef int64_t t
+    cdef int k, v
+    if reach == ANYWHERE:
+        (<ints*>&narrow[0])[0], (<ints*>&narrow[0])[1] = at0, at1
+        for k in range(32):
+            at[k] = max(narrow[k], 0)
+    for t in range(given.count):
+        p = c + given.offset[t] * n
+        i, line = widen(at0, 0), -ZERO8
+        for k in range(terms):
+            if reach == TOGETHER:
+                term = p[k] - ZERO8
+            elif reach == ANYWHERE:
+                term = anywhere(p + k, at + 0)
+            else:
+                term = among16(p + k, i) if reach == AMONG16 else among32(p + k, i)
+            line += value[k*4 + 0] * term
+        total[0] += given.weight[t*4 + 0] * if_present(line, i)
+        i, line = widen(at0, 1), -ZERO8
+        for k in range(terms):
+            if reach == TOGETHER:
+                term = p[k] - ZERO8
+            elif reach == ANYWHERE:
+                term = anywhere(p + k, at + 8)
+            else:
+                term = among16(p + k, i) if reach == AMONG16 else among32(p + k, i)
+            line += value[k*4 + 1] * term
+        total[1] += given.weight[t*4 + 1] * if_present(line, i)
+        i, line = widen(at1, 0), -ZERO8
+        for k in range(terms):
+            if reach == TOGETHER:
+                term = p[k] - ZERO8
+            elif reach == ANYWHERE:
+                term = anywhere(p + k, at + 16)
+            else:
+                term = among16(p + k, i) if reach == AMONG16 else among32(p + k, i)
+            line += value[k*4 + 2] * term
+        total[2] += given.weight[t*4 + 2] * if_present(line, i)
+        i, line = widen(at1, 1), -ZERO8
+        for k in range(terms):
+            if reach == TOGETHER:
+                term = p[k] - ZERO8
+            elif reach == ANYWHERE:
+                term = anywhere(p + k, at + 24)
+            else:
+                term = among16(p + k, i) if reach == AMONG16 else among32(p + k, i)
+            line += value[k*4 + 3] * term
+        total[3] += given.weight[t*4 + 3] * if_present(line, i)
+
+
+cdef inline void add_leaves(const Walk* w, const Step* s, const Frame8* f, Tables tables, vec8* total) noexcept nogil:
+    """Add a step that nothing extends, and its deeper levels. Ranks are found as in `enter8`."""
+    cdef const Frame8* prefix = f - 1
+    cdef const Frame8* parent = f - (s.level == 0)
+    cdef Products given = Products(prefix.terms, prefix.offset, prefix.weight)
+    cdef const Step* end = w.steps + s.skip
+    cdef const vec8* value = <vec8*>tables.value + s.line * 4
+    cdef const int32_t* half = tables.half + s.row * 32
+    cdef const int32_t* ranks
+    cdef const double* c
+    cdef int32_t[32] seat
+    cdef int64_t[32] at
+    cdef int32_t l, least = parent.least, most = parent.most, agreed = tables.agreed[s.direction] * prefix.shared
+    cdef uint32_t lowest
+    cdef int64_t start, span
+    cdef ints at0, rank0 = (<ints*>&parent.rank[0])[0], shift0 = (<ints*>&prefix.shift[0])[0]
+    cdef ints at1, rank1 = (<ints*>&parent.rank[0])[1], shift1 = (<ints*>&prefix.shift[0])[1]
+
+    # The levels on which all lanes have one rank, which is then `least`.
+    while s.level < agreed:
+        if s.halved > 1:
+            least = 2 * least + half[-32]
+        if s.table >= 0:
+            least = w.ranks[s.table + least]
+            if least < 0:
+                return
+        start = s.base + least * s.block
+        within(start, s.block, w.size)
+        c = w.c + start + prefix.shift[0] * s.functions + (-half[0] & (s.functions - s.terms))
+        if s.terms == 1:
+            add_leaf(given, c, s.functions, ZEROS, ZEROS, TOGETHER, value, 1, total)
+        elif s.terms == 2:
+            add_leaf(given, c, s.functions, ZEROS, ZEROS, TOGETHER, value, 2, total)
+        elif s.terms == 3:
+            add_leaf(given, c, s.functions, ZEROS, ZEROS, TOGETHER, value, 3, total)
+        elif s.terms == 4:
+            add_leaf(given, c, s.functions, ZEROS, ZEROS, TOGETHER, value, 4, total)
+        else:
+            add_leaf(given, c, s.functions, ZEROS, ZEROS, TOGETHER, value, s.terms, total)
+        value, half, s = value + s.terms * 4, half + 32, s + 1
+        if s == end:
+            return
+        most = least
+        rank0 = ZEROS + least
+        rank1 = ZEROS + least
+
+    while s < end:
+        if s.halved > 1:
+            least, most = 2 * least, 2 * most + 1
+            rank0 = (rank0 + rank0 + (<ints*>half)[-2]) | rank0 >> 31
+            rank1 = (rank1 + rank1 + (<ints*>half)[-1]) | rank1 >> 31
+        if s.table >= 0:
+            ranks = w.ranks + s.table
+            within(<int64_t>s.table + least, most + 1 - least, w.seats)
+            if most - least < NEAR and <int64_t>s.table + least + NEAR <= w.seats:
+                rank0 = near_ranks(ranks, rank0, least)
+                rank1 = near_ranks(ranks, rank1, least)
+            else:
+                (<ints*>&seat[0])[0], (<ints*>&seat[0])[1] = rank0, rank1
+                for l in range(32):
+                    at[l] = max(seat[l], -1)
+                for l in range(32):
+                    seat[l] = ranks[at[l]]
+                rank0, rank1 = (<ints*>&seat[0])[0], (<ints*>&seat[0])[1]
+            if all_negative(rank0 & rank1):
+                return
+            # The table gives bounds at once. Those of the lanes are tighter, but slow to find.
+            least, most = ranks[least], ranks[most]
+            least, most = least ^ (least >> 31), (most ^ (most >> 31)) + (most >> 31)
+            if <int64_t>(most + 1 - least) * max(s.block, 2) > NEAR:
+                (<ints*>&seat[0])[0], (<ints*>&seat[0])[1] = rank0, rank1
+                lowest, most = <uint32_t>-1, -1
+                for l in range(32):
+                    lowest, most = min(lowest, <uint32_t>seat[l]), max(most, seat[l])
+                least = lowest
+        at0 = (rank0 - least) * s.block + shift0 * s.functions
+        at0 = (at0 + (-(<ints*>half)[0] & (s.functions - s.terms))) | rank0 >> 31
+        at1 = (rank1 - least) * s.block + shift1 * s.functions
+        at1 = (at1 + (-(<ints*>half)[1] & (s.functions - s.terms))) | rank1 >> 31
+        start, span = s.base + least * s.block, (most + 1 - least) * s.block
+        within(start, span, w.size)
+        if span > NEAR or start + s.block + NEAR > w.size:
+            if s.terms == 1:
+                add_leaf(given, w.c + start, s.functions, at0, at1, ANYWHERE, value, 1, total)
+            elif s.terms == 2:
+                add_leaf(given, w.c + start, s.functions, at0, at1, ANYWHERE, value, 2, total)
+            elif s.terms == 3:
+                add_leaf(given, w.c + start, s.functions, at0, at1, ANYWHERE, value, 3, total)
+            elif s.terms == 4:
+                add_leaf(given, w.c + start, s.functions, at0, at1, ANYWHERE, value, 4, total)
+            else:
+                add_leaf(given, w.c + start, s.functions, at0, at1, ANYWHERE, value, s.terms, total)
+        elif span > 16:
+            if s.terms == 1:
+                add_leaf(given, w.c + start, s.functions, at0, at1, AMONG32, value, 1, total)
+            elif s.terms == 2:
+                add_leaf(given, w.c + start, s.functions, at0, at1, AMONG32, value, 2, total)
+            elif s.terms == 3:
+                add_leaf(given, w.c + start, s.functions, at0, at1, AMONG32, value, 3, total)
+            elif s.terms == 4:
+                add_leaf(given, w.c + start, s.functions, at0, at1, AMONG32, value, 4, total)
+            else:
+                add_leaf(given, w.c + start, s.functions, at0, at1, AMONG32, value, s.terms, total)
+        else:
+            if s.terms == 1:
+                add_leaf(given, w.c + start, s.functions, at0, at1, AMONG16, value, 1, total)
+            elif s.terms == 2:
+                add_leaf(given, w.c + start, s.functions, at0, at1, AMONG16, value, 2, total)
+            elif s.terms == 3:
+                add_leaf(given, w.c + start, s.functions, at0, at1, AMONG16, value, 3, total)
+            elif s.terms == 4:
+                add_leaf(given, w.c + start, s.functions, at0, at1, AMONG16, value, 4, total)
+            else:
+                add_leaf(given, w.c + start, s.functions, at0, at1, AMONG16, value, s.terms, total)
+        value, half, s = value + s.terms * 4, half + 32, s + 1
+
+
 cdef inline void add8(const Walk* w, Frame8* f, const Step* s, const vec8* value, const int64_t* at, int terms, vec8* total) noexcept nogil:
     """Add a level vector's terms, and leave its products to those that extend it."""
     cdef const vec8* weight = f[-1].weight
@@ -656,7 +870,7 @@ cdef inline void add8(const Walk* w, Frame8* f, const Step* s, const vec8* value
 
 
 cdef wide values8(const Walk* w, int n, Tables tables, Frame8* frames, double* out) noexcept nogil:
-    cdef vec8[4] total
+    cdef vec8[4] total, result
     cdef int64_t[32] at
     cdef const Step* s = w.steps
     cdef const Step* end = s + w.count
@@ -667,6 +881,10 @@ cdef wide values8(const Walk* w, int n, Tables tables, Frame8* frames, double* o
         total[l] = ZERO8
     while s < end:
         f, value = frames + s.depth, <vec8*>tables.value + s.line * 4
+        if NEAR and s.leaf:
+            add_leaves(w, s, f, tables, total)
+            s = w.steps + s.skip
+            continue
         if enter8(w, s, f, tables, at):
             if s.terms == 1:
                 add8(w, f, s, value, at, 1, total)
@@ -682,8 +900,9 @@ cdef wide values8(const Walk* w, int n, Tables tables, Frame8* frames, double* o
         else:
             s = w.steps + s.skip
     # The constant comes last: it may be far larger than the rest.
-    for l in range(n):
-        out[l] = (<double*>&total[0])[l] + w.c[0]
+    for l in range(4):
+        result[l] = total[l] + w.c[0]
+    memcpy(out, result, n * sizeof(double))
 
 
 cdef inline void add4(const Walk* w, Frame4* f, const Step* s, const vec4* value, const int64_t* at, int terms, vec4* total) noexcept nogil:
@@ -725,7 +944,7 @@ cdef inline void add4(const Walk* w, Frame4* f, const Step* s, const vec4* value
 
 
 cdef hot values4(const Walk* w, int n, Tables tables, Frame4* frames, double* out) noexcept nogil:
-    cdef vec4[8] total
+    cdef vec4[8] total, result
     cdef int64_t[32] at
     cdef const Step* s = w.steps
     cdef const Step* end = s + w.count
@@ -751,8 +970,9 @@ cdef hot values4(const Walk* w, int n, Tables tables, Frame4* frames, double* ou
         else:
             s = w.steps + s.skip
     # The constant comes last: it may be far larger than the rest.
-    for l in range(n):
-        out[l] = (<double*>&total[0])[l] + w.c[0]
+    for l in range(8):
+        result[l] = total[l] + w.c[0]
+    memcpy(out, result, n * sizeof(double))
 
 
 cdef inline void add1(const Walk* w, Frame1* f, const Step* s, const vec1* value, const int64_t* at, int terms, vec1* total) noexcept nogil:
@@ -785,7 +1005,7 @@ cdef inline void add1(const Walk* w, Frame1* f, const Step* s, const vec1* value
 
 
 cdef hot values1(const Walk* w, int n, Tables tables, Frame1* frames, double* out) noexcept nogil:
-    cdef vec1[1] total
+    cdef vec1[1] total, result
     cdef int64_t[1] at
     cdef const Step* s = w.steps
     cdef const Step* end = s + w.count
@@ -812,7 +1032,8 @@ cdef hot values1(const Walk* w, int n, Tables tables, Frame1* frames, double* ou
             s = w.steps + s.skip
     # The constant comes last: it may be far larger than the rest.
     for l in range(1):
-        out[l] = (<double*>&total[0])[l] + w.c[0]
+        result[l] = total[l] + w.c[0]
+    memcpy(out, result, 1 * sizeof(double))
 
 
 

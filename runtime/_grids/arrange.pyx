@@ -121,10 +121,10 @@ def arrange(Tree tree):
             seats[2 * count + (tree.elements[e].node & 1) if s.halved > 1 else count] = e
         count = 0
         for j in range(room):
+            if s.table >= 0:  # an absent element has the complement of the rank that comes next
+                ranks[s.table + j] = count if seats[j] >= 0 else ~count
             if seats[j] >= 0:
                 order[first[i] + count], rank[seats[j]] = seats[j], count
-                if s.table >= 0:
-                    ranks[s.table + j] = count
                 count += 1
 
     # Steps are numbered without the root's.

@@ -73,3 +73,22 @@ def test_the_logarithm_is_right_to_rounding(ends):
     low, high = np.log(ends)
     x = np.exp(np.linspace(low, high, 10_001)[1:-1])
     assert_allclose(s(x), np.log(x), rtol=0, atol=8 * np.spacing(max(-low, high)))
+
+
+@pytest.mark.parametrize("name", ["p1-continuous", "p2-continuous", "p3", "p4-continuous"])
+@pytest.mark.parametrize("d", [1, 2, 3])
+def test_deep_grids_give_a_batch_the_values_of_its_single_points(name, d):
+    rng = np.random.default_rng(6)
+    complete = grid = ng.Grid.sparse(d, 7 - d, ng.basis(**BUNDLED[name]))
+    for width in 0.5 ** np.arange(3, 10 - d):
+        near_a_sphere = abs((grid.points**2).sum(axis=1) - 0.3) < width
+        grid = grid.refine(near_a_sphere & (rng.random(grid.size) < 0.5 / d), 0)
+    # Clusters of 32 points of every width, about points that are deep in the grid.
+    spread = np.repeat(0.5 ** np.arange(14), 32)[:, None]
+    centres = np.repeat(grid.points[rng.integers(grid.size, size=14)], 32, axis=0)
+    x = centres * (1 - spread) + spread * rng.random(centres.shape)
+    for each in complete, grid:
+        s = ng.Surrogate(each, rng.normal(size=each.size))
+        alone = np.array([s(point) for point in x])
+        clusters = np.concatenate([s(cluster) for cluster in np.split(x, 14)])
+        assert_allclose([clusters, s(x)], [alone, alone], rtol=0, atol=1e-13 * abs(alone).max())
