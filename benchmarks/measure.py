@@ -36,18 +36,22 @@ def isolated(function, *args, threads: int = 1):
         return pool.submit(function, *args).result()
 
 
-def once(work) -> float:
+def once(work, clock=time.perf_counter) -> float:
     """The seconds that one call takes."""
-    start = time.perf_counter()
+    start = clock()
     work()
-    return time.perf_counter() - start
+    return clock() - start
 
 
 def race(*works, budget: float = 0.5) -> list[float]:
-    """The shortest call of each. They take turns, so that a busy spell slows them alike."""
-    rounds = []
+    """The shortest call of each. They take turns, so that a busy spell slows them alike.
+
+    On one thread these are CPU seconds, which leave out the waits for other processes.
+    """
+    alone = os.environ.get("NESTGRID_NUM_THREADS") == "1"
+    clock, rounds = time.process_time if alone else time.perf_counter, []
     while len(rounds) < 3 or sum(map(sum, rounds)) < budget:
-        rounds.append([once(work) for work in works])
+        rounds.append([once(work, clock) for work in works])
     return [min(times) for times in zip(*rounds, strict=True)]
 
 

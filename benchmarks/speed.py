@@ -4,13 +4,13 @@ A time is the shortest of several calls. A ratio against a peer is its time over
 """
 
 from measure import describe_machine, isolated, section_parser
-from speed_alone import bases, growth, startup, statistics, threads
+from speed_alone import bases, growth, one_point, sampling, startup, statistics, threads
 from speed_code import specialisation, vectors
 from speed_peers import adaptive, fixed, overhead, polynomials
 from workloads import WORKLOADS
 
 PEERS = polynomials, adaptive, fixed, overhead
-ALONE = bases, threads, growth, statistics, startup, vectors, specialisation
+ALONE = bases, sampling, one_point, threads, growth, statistics, startup, vectors, specialisation
 SECTIONS = {f.__name__: f for f in (*PEERS, *ALONE)}
 
 

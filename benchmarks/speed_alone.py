@@ -1,13 +1,15 @@
-"""Speed against nestgrid itself: other bases, more threads, larger grids and start-up."""
+"""Speed against nestgrid itself: other bases, distributions, threads, larger grids and start-up."""
 
 import itertools
 import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 
 import numpy as np
 from measure import best, duration, heading, isolated, once, peak_growth, race, show, speedup
+from scipy import stats
 from workloads import POINTS, WORKLOADS, quadratic_grid, random_points
 
 import nestgrid as ng
@@ -20,6 +22,7 @@ BASES = {
     "degree 7": {"P": 7},
 }
 SIZES = 10**6, 10**7
+LAWS = stats.norm(10, 1), stats.lognorm(0.3), stats.gamma(3), stats.beta(2, 5)
 
 
 def grid_of_size(d, size, basis):
@@ -106,6 +109,30 @@ def statistics(options):
         seconds = min(time_statistics(grid, values) for _ in range(3))
         ratio = seconds / best(lambda grid=grid, values=values: grid.to_coefficients(values))
         show(f"{name}, d = {d}", ratio, limit=10, note=f"{grid.size:,} in {duration(seconds)}")
+
+
+def sampling(options):
+    """A million samples under four distributions, in evaluations of as many points."""
+    heading("A million samples of normal, lognormal, gamma and beta inputs, in evaluations")
+    x = np.transpose([law.rvs(10**6, random_state=m) for m, law in enumerate(LAWS)])
+    for degree in 2, 4, 6:
+        grid = ng.Grid.sparse(LAWS, degree - 1, ng.leja())
+        s = ng.Surrogate(grid, noise(grid))
+        sample, evaluate = race(partial(s.sample, len(x)), partial(s, x), budget=1)
+        note = f"{duration(sample)} against {duration(evaluate)}"
+        show(f"degree {degree}, {grid.size} terms", sample / evaluate, limit=8, note=note)
+
+
+def one_point(options):
+    """One point per call on wavelets: normal inputs over ranges."""
+    heading("One point per call on wavelets: normal inputs over ranges")
+    for d in 1, 2, 5, 10:
+        grids = [quadratic_grid([source] * d, 3) for source in (stats.norm(), (-3, 3))]
+        pair, points = [ng.Surrogate(g, noise(g)) for g in grids], 6 * random_points(d, 100) - 3
+        for name, calls in ("value", pair), ("gradient", [s.gradient for s in pair]):
+            normal, ranged = race(*(lambda f=f, x=[*points]: [*map(f, x)] for f in calls))
+            note = f"{duration(normal / len(points))} against {duration(ranged / len(points))}"
+            show(f"d = {d}, {name}", normal / ranged, limit=3, note=note)
 
 
 def time_import(statement):

@@ -99,7 +99,7 @@ def transforms(pair, workload):
 def evaluations(pair, workload):
     d, depth, outputs = workload
     model, x, ours = smooth(d, outputs), random_points(d), pair.ours
-    bounds = {"floor": 25, "goal": 100} if outputs == 1 else {"floor": 10}
+    bounds = {"floor": 40, "goal": 100} if outputs == 1 else {"floor": 10}
     versus("evaluate, Tasmanian semi-localp", ours, pair.theirs.evaluateBatch, x, **bounds)
 
     # These are other interpolants of the same data, so they agree with ours at the grid's points.
@@ -194,7 +194,7 @@ def adaptive_pair(name):
             break
         grids["just less accurate"] = fit
     for label, fit in grids.items():
-        versus(f"{label}, error {problem.error(fit):.1e}", ours, fit, x, floor=10, goal=30)
+        versus(f"{label}, error {problem.error(fit):.1e}", ours, fit, x, floor=15, goal=30)
 
 
 def adaptive(options):
