@@ -86,10 +86,10 @@ def test_bars_on_noisy_rows_match_the_scatter_between_tables():
 
 
 def test_bars_fall_with_the_rows_and_the_noise_is_apart():
-    for rows in 50, 500:
+    for rows in 200, 800:
         fit = noisy(rows)
         assert fit.moments(n=100).mean.standard_error == pytest.approx(0.2 / rows**0.5, rel=0.4)
-        assert fit.report.errors == pytest.approx(0.2, rel=0.4)
+        assert fit.report.errors == pytest.approx(0.2, rel=0.25)
     assert fit.error(POINTS).mean() < 0.03 and fit.sobol().error.max() < 0.03
     assert "scatters about it by 0.2" in fit.summary()
     assert "standard errors from the posterior" in str(fit.sobol())
