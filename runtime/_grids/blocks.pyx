@@ -150,19 +150,19 @@ def power_sums(const double[:, ::1] data, const int32_t[::1] offsets, bint squar
 
 
 def neighbours(const double[:, ::1] points, const double[:, ::1] box, const int32_t[:, ::1] cuts):
-    """An order of the points that keeps together those on the same side of each (direction, level).
+    """The points with those together that are on the same side of each (direction, level).
 
-    The levels are at most 14.
+    Also returns where each point went. The levels are at most 14.
     """
-    result = np.empty(len(points), np.intp)
-    cdef Py_ssize_t[::1] order = result, start = np.zeros((1 << len(cuts)) + 1, np.intp)
-    cdef int32_t[::1] key = np.zeros(len(points), np.int32)
+    ordered, places = np.empty((len(points), points.shape[1])), np.zeros(len(points), np.intp)
+    cdef double[:, ::1] out = ordered
+    cdef Py_ssize_t[::1] key = places, start = np.zeros((1 << len(cuts)) + 1, np.intp)
     cdef int32_t[::1] bits = np.empty(1 << 14, np.int32)  # what each cell of one direction adds to a key
-    cdef Py_ssize_t i, k, m, n = cuts.shape[0]
+    cdef Py_ssize_t i, k, m, place, d = points.shape[1], n = cuts.shape[0]
     cdef double low, scale, cell
     cdef int level
     with nogil:
-        for m in range(points.shape[1]):
+        for m in range(d):
             level = 0
             for k in range(n):
                 level = max(level, cuts[k, 1] * (cuts[k, 0] == m))
@@ -182,6 +182,8 @@ def neighbours(const double[:, ::1] points, const double[:, ::1] box, const int3
         for k in range(1, start.shape[0]):
             start[k] += start[k - 1]
         for i in range(points.shape[0]):
-            order[start[key[i]]] = i
-            start[key[i]] += 1
-    return result
+            place = start[key[i]]
+            start[key[i]], key[i] = place + 1, place
+            for m in range(d):
+                out[place, m] = points[i, m]
+    return ordered, places

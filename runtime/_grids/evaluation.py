@@ -103,10 +103,11 @@ class Evaluation:
         if len(points) < 256 or not (self._sorts and len(self._cuts)):
             return self._share(evaluator, points, out, gradient)
         # Neighbours skip the same absent subtrees, and reuse each other's rows of many outputs.
-        cuts = self._cuts[: min(len(points).bit_length() - 3, 14)]
-        order, sorted_out = blocks.neighbours(points, self._space.box, cuts), np.empty_like(out)
-        inside = self._share(evaluator, points.take(order, axis=0), sorted_out, gradient)
-        out[order] = sorted_out
+        cuts = self._cuts[: min(len(points).bit_length() - 2, 14)]
+        ordered, places = blocks.neighbours(points, self._space.box, cuts)
+        results = np.empty_like(out)
+        inside = self._share(evaluator, ordered, results, gradient)
+        results.take(places, axis=0, out=out, mode="clip")  # The default mode would copy twice.
         return inside
 
     @cached_property
