@@ -19,7 +19,7 @@ from os.path import expanduser
 from typing import Any
 
 from .._refinement import STRATEGIES
-from . import _ask, _regress, _results, _run, _setup, _statistics, _status, _tell
+from . import _add, _ask, _regress, _results, _run, _setup, _statistics, _status, _tell
 
 OVERVIEW = """\
 Fit a sparse-grid surrogate to a simulator, and get its statistics. For example:
@@ -46,13 +46,17 @@ With nothing to hand out, the exit code is 3 (failed runs), 4 (pending runs) or 
 TELL = """\
 A file needs the column 'id' and one column for each output. A row with empty outputs stays
 pending; NaN or 'failed' records a failure. A file with any mistake changes nothing."""
+ADD = """\
+A file needs a column for each input and output; the runs may be anywhere in the domain. They
+steer the next runs, and cost nothing of the budget. Rows that the store has are passed over, and
+a row without results marks a place where the model fails. A mistake in any file adds nothing."""
 REGRESS = """\
-A file needs a column for each input and output; the runs may be anywhere in the domain. Rows
-without results are left out. 'stats', 'eval', 'plot' and 'export' then use this fit, until the
-study has new runs of its own."""
+This keeps the rows as 'add' does, and fits all the store's runs at once. The other commands use
+that fit until the study has new runs."""
 STATS = """\
-Each number has the digits that the estimated error leaves; --json has them all. Seven or more
-outputs in a row with names such as v0, v1, ... are printed together, as a series is."""
+Each number has the digits that its error bar leaves; --json has them all. The probability of
+passing each limit comes last. Seven or more outputs in a row with names such as v0, v1, ... are
+printed together, as a series is."""
 REPORT = """\
 The page needs no Python, script or network. It leads with how far to trust the fit, each output's
 spread and the inputs that matter. Pictures, the inputs, failed runs and the method follow."""
@@ -121,7 +125,7 @@ def build_parser() -> ArgumentParser:
     add("--points", default=SUPPRESS, help="the nested points of one, such as 1/5,2/5,3/5,4/5")
     add("--continuous", action="store_true", help="merge that basis into a continuous one")
 
-    _add_options(command("set", _setup.set_options, "change the tolerance or the budget"))
+    _add_options(command("set", _setup.set_options, "change the tolerance, budget or limits"))
 
     add = command("ask", _ask.ask, "write the next points to run as CSV", ASK)
     add("-n", type=_whole(1), help="at most this many (default: all of the round)")
@@ -155,6 +159,10 @@ def build_parser() -> ArgumentParser:
     )
     add("--keep", action="store_true", help="keep the folders of all runs, not only of failed ones")
     add("command", nargs=REMAINDER, metavar="-- PROGRAM ...", help="the program and its arguments")
+
+    add = command("add", _add.add, "keep runs that were made elsewhere", ADD)
+    add("files", nargs="+", **FILE, help="a CSV file, or - for standard input")
+    _add_csv_options(add)
 
     add = command("regress", _regress.regress, "fit the surrogate to a table of runs", REGRESS)
     add("files", nargs="+", **FILE, help="a CSV file, or - for standard input")
@@ -209,6 +217,13 @@ def _add_options(add: Callable[..., Any]) -> None:
     by_name = {"action": _Tolerance, "nargs": "+", "type": _or_none(_by_name), "metavar": "TOL"}
     option("--tol", "the RMS error to reach, NAME=TOL for single outputs, or none", **by_name)
     option("--rtol", "the same, relative to each output's standard deviation", **by_name)
+    option(
+        "--limit",
+        "spend the runs on the probability that an output passes this value, to 5%% or to --rtol; "
+        "NAME=none takes one limit away, and none all",
+        **_many("NAME=VALUE"),
+        type=_limit,
+    )
     option("--max-runs", "the budget of runs, or none", type=_or_none(_whole(1)), metavar="N")
     option("--max-level", "the deepest level (default: 30)", type=_whole(0), metavar="N")
     option(
@@ -284,6 +299,15 @@ def _by_name(text: str) -> float | dict[str, float]:
         return _positive(text)
     pairs = (word.rpartition("=") for word in text.split(","))
     return {name.strip(): _positive(value) for name, _, value in pairs}
+
+
+def _limit(text: str) -> tuple[str, float | None]:
+    name, _, word = (part.strip() for part in text.rpartition("="))
+    if word.lower() == "none":
+        return name, None
+    if not math.isfinite(value := _number(word)):
+        raise ArgumentTypeError(f"cannot read {text!r}; write NAME=NUMBER, such as sag=70, or none")
+    return name, value
 
 
 def _number(text: str) -> float:

@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 import base64
+import dataclasses
 import math
 import os
+import re
 from argparse import Namespace
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 
+from .._exports import MOST_LISTED
 from .._grids import Domain
+from .._refinement import Options
 from .._studies import Batch, Rounds, Store, Study, open_rounds, study_of
-from .._surrogates import Surrogate, from_bytes, to_bytes
+from .._surrogates import Named, Outputs, Surrogate, from_bytes, relabelled, to_bytes
 from ._numbers import parse_plain
 from ._output import note
 from ._table import Table, read_table
@@ -43,12 +48,39 @@ class Project:
         return Domain.from_description(self.store.get("domain"))
 
     @cached_property
+    def grouped(self) -> Outputs:
+        """The outputs under their names here, with a long row such as v0, v1, ... as a series."""
+        if any((self.store.named or {}).values()):
+            return self.store.outputs()
+        named: Named = {}
+        for stem, row in groupby(self.outputs, lambda name: re.sub(r"[\W_]*\d[\d\W]*$", "", name)):
+            names = list(row)
+            if len(names) > MOST_LISTED and stem and stem not in (*named, *self.outputs):
+                named[stem] = (len(names),)
+            else:
+                named |= dict.fromkeys(names, ())
+        return Outputs.of(named, self.shape)
+
+    @property
+    def options(self) -> Options:
+        return Options(**self.store.get("options") or {})
+
+    @property
+    def takes_runs(self) -> bool:
+        """Whether the store has a study that can use runs made elsewhere."""
+        return bool(self.store.get("options")) and self.options.strategy != "threshold"
+
+    @cached_property
     def regression(self) -> Surrogate | None:
         """What `nestgrid regress` left, unless the study has had more runs since."""
         kept = self.store.get("regression")
         if kept is None or kept["finished"] != len(self.store.finished()):
             return None
-        return from_bytes(base64.b64decode(kept["surrogate"]))
+        s, outputs = from_bytes(base64.b64decode(kept["surrogate"])), self.store.outputs()
+        # The limits may have been set since.
+        labels, limits = outputs.labels(), self.options.limits(outputs)
+        pairs = tuple((labels[k], limit.value) for limit in limits for k in limit.columns)
+        return relabelled(s, report=dataclasses.replace(s.report, limits=pairs))
 
     def keep_regression(self, surrogate: Surrogate) -> None:
         content = base64.b64encode(to_bytes(surrogate)).decode()
@@ -69,12 +101,12 @@ class Project:
         if self.regression is not None:
             return self.regression
         if not self.study.done:
-            if not (self.study.report.runs or self.study.report.added):
+            if not (runs := self.study.report.runs + self.study.report.added):
                 raise ValueError(
                     "there is no surrogate until the first round of runs is complete; "
                     "use 'nestgrid run', 'nestgrid ask' and 'nestgrid tell', or 'nestgrid regress'"
                 )
-            note(f"warning: the study is unfinished; using its first {self.study.report.runs} runs")
+            note(f"warning: the study is unfinished; using its first {runs} runs")
         return self.study.surrogate()
 
     @cached_property

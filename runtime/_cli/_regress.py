@@ -2,46 +2,35 @@
 
 from __future__ import annotations
 
-import math
 import warnings
 from argparse import Namespace
 
 import numpy as np
 
 from .._execution import regress as fit_runs
-from .._surrogates import Surrogate
-from ._output import Exit, write_json
+from .._surrogates import relabelled
+from ._add import keep_rows, read_rows, stored_rows, unmatched
+from ._output import Exit, note, write_json
 from ._project import Project
-from ._table import Table
 
 
 def regress(arguments: Namespace) -> int:
     project = Project(arguments.store)
-    if project.hermite:
-        raise ValueError("this study has derivatives, which a regression cannot use")
-    x: list[list[float]] = []
-    y: list[list[float]] = []
-    for path in arguments.files:
-        table = project.read_points(path, arguments, project.outputs)
-        for name in project.outputs if table.rows else ():
-            if not any(cells[name] for cells in table.rows.values()):
-                raise ValueError(f"{table.source}: the column {name!r} is empty")
-        for row, cells in table.rows.items():
-            if not any(c.isalnum() for c in "".join(cells.values())):
-                continue  # A rule or a fence is not a run that failed.
-            y.append([table.number(row, n) if cells[n] else math.nan for n in project.outputs])
-            usable = all(map(math.isfinite, y[-1]))
-            x.append(_inside(project, table, row) if usable else project.domain.low.tolist())
-    points = np.array(x).reshape(len(x), project.domain.d)
-    values = np.array(y).reshape(len(y), *project.shape)
+    given, stored = read_rows(project, arguments), stored_rows(project)
+    earlier, d = stored[unmatched(stored, given)], project.domain.d
+    rows = np.vstack([given, earlier])
+    # First the fit, so that a table which it refuses leaves the store as it was.
     with warnings.catch_warnings(action="always"):
-        fitted = fit_runs(
-            points, values, project.domain, (project.store.get("options") or {}).get("seed", 0)
-        )
+        values = rows[:, d:].reshape(-1, *project.shape)
+        fitted = fit_runs(rows[:, :d], values, project.domain, project.options.seed)
+    if len(earlier):
+        note(f"the fit also uses {len(earlier):,} runs that were in the store")
+    if project.takes_runs:
+        keep_rows(project, given)
+    else:
+        note("warning: the rows are not kept, since this store's strategy cannot use them")
     report = fitted.report
-    project.keep_regression(
-        Surrogate(fitted.grid, fitted.coefficients, report=report, outputs=project.store.outputs())
-    )
+    project.keep_regression(relabelled(fitted, outputs=project.store.outputs()))
     if arguments.json:
         errors = dict(zip(project.outputs, np.ravel(report.errors).tolist(), strict=True))
         write_json(
@@ -55,11 +44,3 @@ def regress(arguments: Namespace) -> int:
     else:
         print(report)
     return Exit.OK
-
-
-def _inside(project: Project, table: Table, row: int) -> list[float]:
-    point = project.point(table, row)
-    for name, source, value in zip(project.inputs, project.domain.inputs, point, strict=True):
-        if source.nearest(np.array(value)) != value:
-            raise table.error(row, name, f"is outside that input ({source})")
-    return point

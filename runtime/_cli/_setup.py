@@ -6,17 +6,18 @@ import math
 import os
 import re
 from argparse import Namespace
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from .._bases import Basis, Floats, basis, leja
 from .._grids import choice, distribution
-from .._refinement import Options
+from .._refinement import Options, Tolerance
 from .._studies import Study
 from .._surrogates import Outputs
 from ._numbers import parse_plain
-from ._output import Exit
+from ._output import Exit, note
 from ._project import Project, check_names, output_names
 from ._status import show_status
 
@@ -44,16 +45,18 @@ def init(arguments: Namespace) -> int:
         names, basis(**chosen, continuous=arguments.continuous) if chosen else None
     )
     bases |= dict(map(_parse_basis, arguments.bases))
-    # Refuses tolerances for unknown names.
-    Options(**_options(arguments)).tolerances(outputs)
-    Study(dict(inputs), basis=bases, store=arguments.store, **_options(arguments))
+    options = _options(arguments, outputs)
+    Options(**options).tolerances(outputs)  # Refuses tolerances and limits for unknown names.
+    Study(dict(inputs), basis=bases, store=arguments.store, **options)
     Project(arguments.store).store.declare(outputs)
     show_status(Project(arguments.store), arguments.json)
     return Exit.OK
 
 
 def set_options(arguments: Namespace) -> int:
-    store, changes = Project(arguments.store).store, _options(arguments)
+    project = Project(arguments.store)
+    store, before = project.store, project.options
+    changes = _options(arguments, store.outputs(), before.limit)
     if not changes:
         raise ValueError("name an option to change, such as --tol 1e-4 or --max-runs 2000")
     options = Options(**(store.get("options") or {}) | changes)
@@ -61,12 +64,43 @@ def set_options(arguments: Namespace) -> int:
         options.tolerances(store.outputs())
     Study.open(store.path, **changes)  # Refuses bad options before they are saved.
     store.remember(options.describe())
+    newly_aimed = before.limit is None and options.limit is not None
+    if newly_aimed and options.rtol is not None and "rtol" not in changes:
+        note(
+            f"warning: rtol={options.rtol} is now the relative error of the limit's probability; "
+            "'nestgrid set --rtol none' makes that 5%"
+        )
     show_status(Project(arguments.store), arguments.json)
     return Exit.OK
 
 
-def _options(arguments: Namespace) -> dict[str, Any]:
-    return {key: getattr(arguments, key) for key in Options().describe() if key in arguments}
+def _options(arguments: Namespace, outputs: Outputs, limits: Tolerance = None) -> dict[str, Any]:
+    """The options that a command names. Its --limit changes the study's present `limits`."""
+    options = {key: getattr(arguments, key) for key in Options().describe() if key in arguments}
+    if "limit" in options:
+        for name, value in options["limit"]:
+            limits = _with_limit(limits, name, value, outputs)
+        options["limit"] = limits
+    return options
+
+
+def _with_limit(limits: Tolerance, name: str, value: float | None, outputs: Outputs) -> Tolerance:
+    """The limits after one NAME=VALUE. No name means the only output, and no value no limit."""
+    if not name and value is None:
+        return None
+    if not outputs.named:
+        if name:
+            raise ValueError(f"this study's outputs have no names; leave out {name}=")
+        return value
+    if not name and len(outputs.names) > 1:
+        raise ValueError(f"name the limit's output, as in --limit {outputs.names[0]}={value:g}")
+    name = name or outputs.names[0]
+    outputs.columns(name, "--limit")  # Refuses an unknown name.
+    # A plain number, from Python, is the limit of the only output.
+    named = {**limits} if isinstance(limits, Mapping) else {outputs.names[0]: limits}
+    return {
+        own: limit for own, limit in (named | {name: value}).items() if limit is not None
+    } or None
 
 
 def _outputs(arguments: Namespace, inputs: list[str]) -> Outputs:

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import re
 from argparse import Namespace
 from importlib.util import find_spec
-from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from .._analysis import risks
 from .._exports import MOST_LISTED, bar_kind, title
-from .._surrogates import Named, Surrogate, outputs_of, relabelled, select
+from .._surrogates import Surrogate, outputs_of, relabelled, select
 from ._output import Exit, note, write_json, write_text
 from ._project import Project, position
 
@@ -146,18 +144,8 @@ def _numbers(project: Project, s: Surrogate) -> dict[str, dict[str, Any]]:
 
 
 def _named(project: Project) -> Surrogate:
-    """The surrogate under the project's names, with a long row such as v0, v1, ... as a series."""
-    s = project.surrogate()
-    if any((project.store.named or {}).values()):
-        return s
-    named: Named = {}
-    for stem, row in groupby(project.outputs, lambda name: re.sub(r"[\W_]*\d[\d\W]*$", "", name)):
-        names = list(row)
-        if len(names) > MOST_LISTED and stem and stem not in (*named, *project.outputs):
-            named[stem] = (len(names),)
-        else:
-            named |= dict.fromkeys(names, ())
-    return relabelled(s, outputs=named)
+    """The surrogate under the project's names."""
+    return relabelled(project.surrogate(), outputs=project.grouped)
 
 
 def _part(project: Project, s: Surrogate, name: str) -> Surrogate:

@@ -7,12 +7,13 @@ import textwrap
 from argparse import Namespace
 from typing import Any
 
-from .._refinement import Options
-from .._studies import FAILED, NEW, PENDING, describe_input
+from .._studies import DONE, FAILED, NEW, PENDING, describe_input
 from ._output import Exit, write_json
 from ._project import Project
 
 SHOWN_FAILURES = 10
+NOTABLE_NOISE = 0.3
+"""Noise is mentioned if it is above this share of the error."""
 # For each state: the exit code of `status --check`, and what to do next.
 STATES = {
     "converged": (Exit.OK, "see 'nestgrid stats'"),
@@ -34,7 +35,7 @@ def show_status(project: Project, as_json: bool) -> Exit:
     if as_json:
         write_json(facts)
     else:
-        _print(facts)
+        _print(facts, _outputs_text(project))
     return STATES[facts["state"]][0]
 
 
@@ -47,24 +48,29 @@ def gather(project: Project) -> dict[str, Any]:
         state = "ready" if ready else "waiting" if pending else "failed"
     else:
         state = "converged" if report.converged else "stopped"
-    finished = len(project.store.finished())
+    store, fit = project.store, (project.regression or study).report
+    added = int((store.states(store.added()) == DONE).sum())
+    finished = len(store.finished()) - added
     return {
         "state": state,
         "done": not len(states),
         "converged": state == "converged",
         "reason": None if len(states) else report.reason,
-        "error_estimate": report.error_estimate,
+        "error_estimate": fit.error_estimate,
         "runs": {"finished": finished, "ready": ready, "pending": pending, "failed": failed},
+        "added": added,
         "inputs": project.store.get("domain"),
         "outputs": project.outputs,
         "options": project.store.get("options"),
-        "budget": Options(**project.store.get("options")).budget,
-        "target": report.target,
-        "method": report.method,
-        "bases": report.bases,
-        "skipped": {"runs": report.failed, "share": report.failed_share},
-        "advice": report.advice,
-        "regression": project.regression and project.regression.report.runs,
+        "budget": project.options.budget,
+        "target": fit.target,
+        "method": fit.method,
+        "bases": fit.bases,
+        "findings": fit.findings,
+        "noise": fit.noise.max(),
+        "skipped": {"runs": fit.failed, "share": fit.failed_share},
+        "advice": fit.advice,
+        "regression": project.regression and fit.runs,
         "failures": [
             {
                 "id": run.id,
@@ -77,27 +83,46 @@ def gather(project: Project) -> dict[str, Any]:
     }
 
 
-def _print(facts: dict[str, Any]) -> None:
+def _outputs_text(project: Project) -> str:
+    """The outputs' names, with each series or field once."""
+    outputs, words = project.grouped, []
+    for name, shape in outputs.parts.items():
+        axis = f", {outputs.axes[name]}" if name in outputs.axes else ""
+        words.append(name + f" ({' x '.join(map(str, shape))} values{axis})" * bool(shape))
+    return "  ".join(words)
+
+
+def _print(facts: dict[str, Any], outputs: str) -> None:
     usual = {"on_failure": "raise", "stop_on_noise": True}
     options = {key: value for key, value in facts["options"].items() if value != usual.get(key)}
+    limits, advice = options.pop("limit", None), STATES[facts["state"]][1]
+    if isinstance(limits, dict):
+        limits = "  ".join(f"{name}={value!r}" for name, value in limits.items())
+    if facts["regression"] and facts["state"] == "ready":
+        advice = f"see 'nestgrid stats'; for more runs, {advice}"
     error, (skipped, share) = facts["error_estimate"], facts["skipped"].values()
     lines = {
         "inputs": "  ".join(map(describe_input, facts["inputs"])),
-        "outputs": "  ".join(facts["outputs"]),
+        "outputs": outputs,
         "options": "  ".join(f"{key}={value}" for key, value in options.items()),
+        "limits": limits is not None and str(limits),
         "runs": ", ".join(f"{count} {kind}" for kind, count in facts["runs"].items()),
+        "added": facts["added"] and f"{facts['added']:,} runs made elsewhere, outside the budget",
         "budget": f"{facts['budget']:,} runs; change it with 'nestgrid set --max-runs N'",
         "skipped": skipped
         and f"{skipped} failed runs" + f", about {share:.0%} of the domain" * (share >= 0.005),
         "error": math.isfinite(error)
         and f"{error:.2e} (estimated, of the {facts['method']})"
         + f"; the target is {facts['target']:.2e}" * math.isfinite(facts["target"]),
+        "noise": facts["noise"] > NOTABLE_NOISE * error
+        and f"{facts['noise']:.2e}, which the error includes",
         "bases": "; ".join(facts["bases"]),
+        "findings": "; ".join(facts["findings"]),
         "advice": facts["advice"],
         "regress": facts["regression"]
-        and f"the surrogate is a fit to {facts['regression']} given rows; see 'nestgrid stats'",
+        and f"the surrogate is one fit to {facts['regression']:,} runs, until there are more",
         "reason": facts["reason"],
-        "state": f"{facts['state']}; {STATES[facts['state']][1]}",
+        "state": f"{facts['state']}; {advice}",
     }
     for label, line in lines.items():
         if line:

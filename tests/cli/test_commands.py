@@ -23,6 +23,7 @@ COMMANDS = [
     "ask",
     "tell",
     "run",
+    "add",
     "regress",
     "status",
     "stats",

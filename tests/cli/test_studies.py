@@ -143,18 +143,24 @@ def test_regress_serves_stats_eval_plot_and_export(cli):
     assert "regression" in labels(cli, "convergence")
 
 
-def test_runs_of_the_study_itself_replace_a_regression(cli):
+def test_the_study_goes_on_from_the_rows_of_a_regression(cli):
     cli(INIT)
     table()
-    cli("regress runs.csv")
-    finish(cli, lambda a, g, n: {"f": a, "h": n})
-    assert cli("stats --json").json["outputs"]["f"]["mean"] == pytest.approx(1)
+    fitted, status = cli("regress runs.csv --json").json, cli("status --json").json
+    assert (status["added"], status["regression"], status["runs"]["finished"]) == (30, 30, 0)
+    assert status["error_estimate"] == fitted["error_estimate"]
+    table("more.csv", 40)
+    assert cli("regress more.csv --json").json["runs"] == 40
+    again = cli("regress runs.csv --json")
+    assert again.json["runs"] == 40 and "also uses 10 runs" in again.err
+    finish(cli, model)
+    check_moments(cli)
+    assert cli("stats --json").json["added"] == 40
 
 
 @pytest.mark.parametrize(
     ("rows", "more", "message"),
     [
-        (2, "", "too few rows"),
         (9, "x;5;7;1;1", "row 11, column 3 (a): '7' is outside that input (0 to 2)"),
         (9, "x;2;1;1;1", "(n): '2' is outside that input (one of 1, 5)"),
         (9, "x;1;1;1;much", "(f): 'much' is not a number"),
@@ -168,6 +174,13 @@ def test_a_bad_table_leaves_the_last_regression(cli, rows, more, message):
     table("bad.csv", rows, more)
     assert message in cli("regress bad.csv", code=1).err
     check_moments(cli)
+
+
+def test_rows_that_are_refused_are_not_kept(cli):
+    cli(INIT)
+    table(rows=2)
+    assert "too few rows" in cli("regress runs.csv", code=1).err
+    assert cli("status --json").json["added"] == 0
 
 
 def test_a_series_keeps_its_axis_from_init_to_every_result(cli):

@@ -1,0 +1,116 @@
+"""`add`: runs that were made elsewhere, read from tables and kept in the store.
+
+A row holds a run's inputs and then its outputs. A failed run's outputs are all NaN, and so are its
+inputs if they are no point of the domain.
+"""
+
+from __future__ import annotations
+
+import math
+from argparse import Namespace
+from collections import Counter
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._bases import Floats
+from .._studies import DONE
+from ._output import Exit, note, write_json
+from ._project import Project
+from ._table import Table
+
+
+def add(arguments: Namespace) -> int:
+    project = Project(arguments.store)
+    if not project.takes_runs:
+        raise ValueError(
+            "the threshold strategy cannot use runs made elsewhere; "
+            "change it with 'nestgrid set --strategy auto'"
+        )
+    rows = read_rows(project, arguments)
+    if not len(rows):
+        note("warning: there is a header but no rows")
+    counts = keep_rows(project, rows)
+    if arguments.json:
+        write_json(counts)
+    else:
+        print(", ".join(f"{count} {kind.replace('_', ' ')}" for kind, count in counts.items()))
+    return Exit.OK
+
+
+def read_rows(project: Project, arguments: Namespace) -> Floats:
+    """The runs in all the files of a command."""
+    if project.hermite:
+        raise ValueError("this study has derivatives, so it cannot use runs made elsewhere")
+    rows: list[list[float]] = []
+    for path in arguments.files:
+        table = project.read_points(path, arguments, project.outputs)
+        for name in project.outputs if table.rows else ():
+            if not any(cells[name] for cells in table.rows.values()):
+                raise ValueError(f"{table.source}: the column {name!r} is empty")
+        for row, cells in table.rows.items():
+            if any(c.isalnum() for c in "".join(cells.values())):  # Not a rule or a fence.
+                rows.append(_read_row(project, table, row))
+    return np.reshape(rows, (len(rows), project.domain.d + len(project.outputs)))
+
+
+def stored_rows(project: Project, *, own: bool = True) -> Floats:
+    """The runs that were added to the store, and unless `own` is false, its other finished ones."""
+    store, width = project.store, len(project.outputs)
+    with store.transaction(write=False):
+        ids = np.union1d(store.finished(), store.added()) if own else store.added()
+        done, values = store.states(ids) == DONE, np.full((len(ids), width), np.nan)
+        values[done] = store.values(ids[done]).reshape(-1, width)
+        return np.hstack([store.batch(ids).points.reshape(-1, project.domain.d), values])
+
+
+def keep_rows(project: Project, rows: Floats) -> dict[str, int]:
+    """Add the rows that the store lacks to the study, and count all rows by their fate."""
+    d = project.domain.d
+    placed, stored = rows[np.isfinite(rows[:, 0])], stored_rows(project)
+    new = placed[unmatched(placed, stored)]
+    if repeats := int((~unmatched(new[:, :d], stored[:, :d])).sum()):
+        note(
+            f"warning: {repeats} of the rows have the point of a stored run, with another result. "
+            "Both are kept, as scatter; if they are corrections, start a new study"
+        )
+    if len(new):
+        # The study passes over as many copies of a row as were added before, so give it those too.
+        given = np.vstack([stored_rows(project, own=False), new])
+        project.study.add(given[:, :d], given[:, d:].reshape(-1, *project.shape))
+    failed = int(np.isnan(new[:, -1]).sum())
+    counts = {"added": len(new) - failed, "failed": failed, "known": len(placed) - len(new)}
+    return counts | {"left_out": len(rows) - len(placed)}
+
+
+def unmatched(rows: Floats, others: Floats) -> NDArray[np.bool_]:
+    """Which rows are left when each of `others` takes one that agrees to a spreadsheet's digits."""
+
+    def key(row: list[float]) -> str:
+        return " ".join(f"{number + 0.0:.14e}" for number in row)
+
+    free, left = Counter(map(key, others.tolist())), []
+    for own in map(key, rows.tolist()):
+        free[own] -= 1
+        left.append(free[own] < 0)
+    return np.array(left, bool)
+
+
+def _read_row(project: Project, table: Table, row: int) -> list[float]:
+    cells = table.rows[row]
+    values = [table.number(row, name) if cells[name] else math.nan for name in project.outputs]
+    if all(map(math.isfinite, values)):
+        return _inside(project, table, row) + values
+    try:
+        point = _inside(project, table, row)
+    except ValueError:
+        point = [math.nan] * project.domain.d
+    return point + [math.nan] * len(values)
+
+
+def _inside(project: Project, table: Table, row: int) -> list[float]:
+    point = project.point(table, row)
+    for name, source, value in zip(project.inputs, project.domain.inputs, point, strict=True):
+        if source.nearest(np.array(value)) != value:
+            raise table.error(row, name, f"is outside that input ({source})")
+    return point
