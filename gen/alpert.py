@@ -126,8 +126,8 @@ def _gram_schmidt(
             if share := Fraction(sum(map(mul, row, weighted)), square):
                 p, q = share.as_integer_ratio()
                 row = [q * a - p * b for a, b in zip(row, earlier, strict=True)]
-        common = gcd(*row)
-        row = [a // common for a in row]
+                common = gcd(*row)
+                row = [a // common for a in row]
         weighted = list(map(mul, row, weights))
         done.append((row, weighted, sum(map(mul, row, weighted))))
     ends = [sum(row[len(rows) :]) for row, _, _ in done]
