@@ -1,11 +1,12 @@
 """Do the error bars cover the errors? Fit the outside problems, and compare with their models.
 
-    python benchmarks/error_bars.py [listed] [held-out] [noisy]
+    python benchmarks/error_bars.py [listed] [held-out] [noisy] [rare] [field]
 
 It takes some minutes for each half. Constants may be chosen on the listed half only.
 """
 
 import sys
+import time
 import warnings
 
 import numpy as np
@@ -88,10 +89,36 @@ def noisy():
         print(f"{bar:.4f}, and the noise over the root of the rows {noise / rows**0.5:.4f}")
 
 
+def rare():
+    """A probability of 1e-7 of a sum of normal inputs, from eight seeds."""
+    for d in 2, 10, 50:
+        s = ng.interpolate(
+            lambda x: x.sum(axis=1), ng.Grid.sparse([stats.norm()] * d, 0, ng.leja())
+        )
+        limit, start = stats.norm.isf(1e-7) * d**0.5, time.process_time()
+        found, bars = np.transpose([s.exceedance(limit, seed=seed) for seed in range(8)]) / 1e-7
+        seconds, error = (time.process_time() - start) / 8, np.sqrt(np.mean((found - 1) ** 2))
+        print(f"1e-7 with {d} inputs: error {error:.1%}, bar {bars.mean():.1%}, {seconds:.1f} s")
+
+
+def field():
+    """Two quantiles of 2,000 outputs."""
+    t = np.linspace(0, 1, 2000)
+    s = ng.interpolate(lambda x: np.sin(x[:, :1] + x[:, 1:2] * t + x[:, 2:]), ng.Grid.sparse(3, 2))
+    start = time.process_time()
+    s.quantile([0.05, 0.95])
+    print(f"quantiles of {len(t):,} outputs: {time.process_time() - start:.1f} s")
+
+
+PARTS = {
+    "listed": lambda: table("listed", LISTED),
+    "held-out": lambda: table("held-out", HELD_OUT),
+    "noisy": noisy,
+    "rare": rare,
+    "field": field,
+}
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ng.ConvergenceWarning)
-    for part in sys.argv[1:] or ["listed", "held-out", "noisy"]:
-        if part == "noisy":
-            noisy()
-        else:
-            table(part, {"listed": LISTED, "held-out": HELD_OUT}[part])
+    for part in sys.argv[1:] or PARTS:
+        PARTS[part]()
