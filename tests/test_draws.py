@@ -117,6 +117,19 @@ def test_a_fit_of_logarithms_has_a_relative_error(s):
     assert s["growth"].error([1, 1]) > 5 * s["growth"].error([0, 0])
 
 
+def test_the_gap_of_a_jump_is_uncertain_and_the_rest_is_not():
+    x = np.random.default_rng(0).random((80, 2))
+    x = x[np.abs(x[:, 1] - 0.4) > 0.04]
+    fit = from_bytes(to_bytes(ng.regress(x, (x[:, 1] > 0.4) + 0.1 * x[:, 0], DOMAIN)))
+    assert fit.error([0.5, 0.4]) > 0.5 > 0.05 > fit.error([0.5, 0.8])
+    assert fit.conditional_mean("b").error([0.4]) > 0.5
+    assert 0.02 < fit.conditional_mean("a").error([0.4]) < 0.2
+    between, beyond = fit.exceedance(0.5), fit.exceedance(1.09)
+    assert abs(between.value - 0.6) < 2 * between.standard_error < 0.3
+    assert between.standard_error > 0.01 and abs(beyond.value - 0.06) < 3 * beyond.standard_error
+    assert fit.exceedance(3).standard_error < 1e-4
+
+
 def test_a_series_has_bars_for_every_value(s):
     wave = s["wave"]
     assert len(uncertainty_of(wave).groups) == 1

@@ -105,7 +105,14 @@ def conditional_mean(s: Surrogate, inputs: Iterable[str | int] | str | int) -> S
     report = dataclasses.replace(s.report, limits=()) if s.report.limits else s.report
     result = Surrogate(Grid(index), coefficients, report=report, outputs=outputs_of(s))
     groups = tuple(Draws(*_averaged(own.index, own.coefficients, kept)) for own in known.groups)
-    return with_posterior(result, known._replace(groups=groups), None)
+    # A misplaced jump along another input errs everywhere, by its step times the share it misses.
+    along, gaps = np.isin(known.gaps[:, 0], kept), known.gaps.copy()
+    missed = known.steps[:, ~along] @ (gaps[~along, 2] - gaps[~along, 1]) / 2
+    gaps[along, 0] = [kept.index(int(m)) for m in gaps[along, 0]]
+    known = known._replace(groups=groups, floor=np.hypot(known.floor, missed))
+    return with_posterior(
+        result, known._replace(steps=known.steps[:, along], gaps=gaps[along]), None
+    )
 
 
 def _chosen(domain: Domain, inputs: Iterable[str | int] | str | int) -> list[int]:

@@ -36,9 +36,9 @@ def moments(s: Surrogate, n: int, random: np.random.Generator) -> Moments:
         ]
     )
     gains = np.sqrt(np.abs(np.einsum("mak,abk,mbk->mk", slopes, products, slopes)))
-    floor = np.where(uncertainty_of(s).floor > 0, uncertainty_of(s).floor, 0)
+    undrawn = np.fmax(uncertainty_of(s).undrawn, 0)
     with np.errstate(all="ignore"):
-        errors = np.hypot(moment_errors(s), floor * np.vstack([zero + 1, zero + 1, gains]))
+        errors = np.hypot(moment_errors(s), undrawn * np.vstack([zero + 1, zero + 1, gains]))
         errors[2:] = np.hypot(errors[2:] / std, sampling / np.sqrt(n))
     values = np.array([mean, std, skewness, kurtosis])
     values[2:, constant] = errors[2:, constant] = np.nan

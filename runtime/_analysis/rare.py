@@ -73,7 +73,7 @@ def tail_of(
     ]
     if not len(beyond):
         return tail
-    other = _importance(scored, random.permutation(beyond), threshold, size, random)
+    other = _importance(scored, beyond[random.permutation(len(beyond))], threshold, size, random)
     excess = (other.probability - tail.probability) / math.hypot(other.error, tail.error)
     if excess > _AGREEMENT:  # The subsets missed a region.
         return other

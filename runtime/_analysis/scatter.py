@@ -39,9 +39,14 @@ class Scatter:
         return np.asarray(self._held[g] * (known.scale[k] * (values if known.relative[k] else 1)))
 
     def models(self, k: int, values: Floats) -> Floats:
-        """[draw, point]: what output k may truly be. The even part of the floor shifts each."""
-        errors = self.errors(k, values)
-        shift = min(self._uncertainty.floor[k], self._uncertainty.drawn[k])
+        """[draw, point]: what output k may truly be.
+
+        The even part of the floor, and a jump within its gap, shift the draws up and down in turn.
+        """
+        known, errors = self._uncertainty, self.errors(k, values)
+        shift = np.full(len(values), min(known.floor[k], known.drawn[k]))
+        for (m, low, high), step in zip(known.gaps, known.steps[k], strict=True):
+            shift += step * ((low < self._unit[:, int(m)]) & (self._unit[:, int(m)] < high))
         return np.asarray(values + errors + shift * (-1.0) ** np.arange(len(errors))[:, None])
 
 
@@ -49,7 +54,7 @@ def concentrated(s: Surrogate) -> Floats:
     """The RMS of each output's error that may lie anywhere, so that the worst case is assumed.
 
     Up to the size of the draws, the floor is the expansion's own error, which is spread evenly.
-    More than that comes from a jump, from pruning, or from having no posterior.
+    More than that comes from a failed expansion, from pruning, or from having no posterior.
     """
     known = uncertainty_of(s)
     return np.where(known.floor > known.drawn, known.floor - known.drawn, 0.0)

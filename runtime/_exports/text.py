@@ -73,7 +73,7 @@ def _some(texts: Sequence[str], most: int) -> str:
 def summary_text(s: Surrogate) -> str:
     """The mean, spread and Sobol indices of each output, and the probability of any limits."""
     indices = s.sobol()
-    bars = np.hypot(moment_errors(s)[:2], uncertainty_of(s).floor)
+    bars = np.hypot(moment_errors(s)[:2], uncertainty_of(s).undrawn)
     sizes = np.vstack([np.ravel(s.mean()), np.ravel(s.std()), bars])
     noise = np.ravel(s.report.noise) * (uncertainty_of(s).drawn > 0)
     blocks = [

@@ -48,6 +48,8 @@ class Errors(NamedTuple):
     """The model's standard deviation, noise included."""
     smooth: Floats
     """`uncertainty` without the gaps in which a kink or a jump may lie."""
+    gaps: Floats
+    """[gap, output]: the part of `uncertainty` from each of those."""
 
     @property
     def total(self) -> Floats:
@@ -75,7 +77,9 @@ def errors_of(learner: Learner, average: Average, posterior: Posterior | None = 
     own = np.hypot.reduce([smooth, *gaps])
     mean -= mean[0].copy()
     mean -= np.average(mean, axis=0, weights=average.odds)
-    return Errors(own, scatter, np.hypot(average.rms(mean), scatter), smooth)
+    return Errors(
+        own, scatter, np.hypot(average.rms(mean), scatter), smooth, np.reshape(gaps, (-1, len(own)))
+    )
 
 
 def regression(
@@ -137,30 +141,38 @@ def _expanded(
     )
     values = result.at(average.points, every)
     lost = average.rms(values - function(average.points, every))
-    drawn = errors.smooth
-    gaps = np.sqrt(errors.uncertainty - drawn) * np.sqrt(errors.uncertainty + drawn)
-    if others:
-        drawn, gaps = np.where(theirs, 0, drawn), np.where(theirs, total, gaps)
-    known = _uncertainty(posterior, average, values, drawn, np.hypot(gaps, lost))
     claimed = np.hypot(total, lost)
+    if others:
+        errors, lost = (
+            errors._replace(smooth=errors.smooth * ~theirs),
+            np.where(theirs, claimed, lost),
+        )
+    known = _uncertainty(posterior, average, values, errors, lost)
     return result._replace(errors=claimed, posterior=Kept(known, claimed, runs))
 
 
 def _uncertainty(
-    posterior: Posterior, average: Average, values: Floats, drawn: Floats, floor: Floats
+    posterior: Posterior, average: Average, values: Floats, errors: Errors, floor: Floats
 ) -> Uncertainty:
-    """Draws of the error, for the RMS `drawn`. `values` are the surrogate's at the points."""
-    drawn = drawn * (1 + _PRIOR_RUNS / len(posterior.x))
-    groups = tuple(draws_of(posterior.inputs, part) for part in posterior.parts)
-    group, relative = np.full(len(drawn), -1), np.zeros(len(drawn), bool)
-    for g, part in enumerate(posterior.parts):
-        group[part.columns], relative[part.columns] = g, part.ceiling is not None
-    plain = Uncertainty(groups, group, relative, np.ones(len(drawn)), drawn, np.zeros(len(drawn)))
-    sizes = average.rms(plain.at(average.points, values))
-    scale = np.divide(drawn, sizes, out=np.zeros_like(drawn), where=sizes > 0)
-    return plain._replace(group=np.where(scale > 0, group, -1), scale=scale, floor=floor).take(
-        slice(None)
+    """The errors with their draws and gaps. `values` are the surrogate's at the random points."""
+    domain, drawn = posterior.inputs.domain, errors.smooth * (1 + _PRIOR_RUNS / len(posterior.x))
+    known = Uncertainty.of(np.zeros(len(drawn)), drawn.shape)._replace(
+        groups=tuple(draws_of(posterior.inputs, part) for part in posterior.parts),
+        scale=np.ones(len(drawn)),
     )
+    for g, part in enumerate(posterior.parts):
+        known.group[part.columns], known.relative[part.columns] = g, part.ceiling is not None
+    sizes = average.rms(known.at(domain, average.points, values))
+    scale = np.divide(drawn, sizes, out=np.zeros_like(drawn), where=sizes > 0)
+    known.group[scale == 0] = -1
+
+    gaps = np.zeros((len(errors.gaps), 3))
+    for row, (m, low, _, high, _) in zip(gaps, posterior.gaps(), strict=True):
+        row[:] = m, *domain.inputs[m].to_unit(np.array([low, high])).clip(0, 1)
+    wrong = np.maximum(np.diff(gaps[:, 1:]) / 2, np.finfo(float).tiny)
+    steps = (errors.gaps / np.sqrt(wrong) * (scale > 0)).T
+    known = known._replace(scale=scale, drawn=drawn, floor=floor, steps=steps, gaps=gaps)
+    return known.take(slice(None))
 
 
 def _kept_runs(x: Floats, y: Floats) -> tuple[Floats, Floats]:

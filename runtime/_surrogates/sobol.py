@@ -25,7 +25,7 @@ class Doubt(NamedTuple):
     """What a posterior says of each number of the flat row of outputs, as in `Uncertainty`."""
 
     drawn: Floats
-    floor: Floats
+    undrawn: Floats
     moves: Callable[[], Floats]
     """Gives [input, output]: how far the draws move the indices. It takes a while."""
 
@@ -64,7 +64,7 @@ class Sobol:
         constant = spread.std <= spread.rounding
         errors, self._doubt = report.errors, doubt
         if doubt is not None:
-            errors = np.hypot(doubt.drawn, doubt.floor).reshape(outputs.shape)
+            errors = np.hypot(doubt.drawn, doubt.undrawn).reshape(outputs.shape)
         exact = constant & (errors <= _ROUNDINGS * spread.rounding)
         self._sizes = np.array([np.where(constant, 0, spread.std), np.where(exact, 0, errors)])
         self._depth, self._direction = index.steps[:, DEPTH], index.steps[:, DIRECTION]
@@ -93,9 +93,9 @@ class Sobol:
         bound = self._bound(self._relative)
         if self._doubt is None:
             return bound
-        (drawn, floor, moves), shape = self._doubt, self.first.shape
+        (drawn, undrawn, moves), shape = self._doubt, self.first.shape
         with np.errstate(invalid="ignore"):
-            unknown = np.where(drawn > 0, floor / np.hypot(drawn, floor), 1).reshape(shape[1:])
+            unknown = np.where(drawn > 0, undrawn / np.hypot(drawn, undrawn), 1).reshape(shape[1:])
             own = np.hypot(moves().reshape(shape), self._bound(self._relative * unknown))
         return np.fmin(own, bound)
 
@@ -193,7 +193,7 @@ class Sobol:
         self, doubt: Doubt, columns: slice, weights: Floats, whole: Sobol
     ) -> Doubt | None:
         """That of an aggregate, as if all its outputs erred the same way."""
-        drawn, floor = (
+        drawn, undrawn = (
             np.hypot.reduce(sizes[columns], keepdims=True, initial=0) for sizes in doubt[:2]
         )
         if not drawn.any():
@@ -203,7 +203,7 @@ class Sobol:
         own = np.reshape([self.first, self.total], (2, d, -1))[..., columns]
         apart = np.abs(own - np.array([whole.first, whole.total])[..., None]).max(axis=0)
         moves = doubt.moves()[:, columns]
-        return Doubt(drawn, floor, ((moves + 2 * apart * moves.max(axis=0)) @ weights).copy)
+        return Doubt(drawn, undrawn, ((moves + 2 * apart * moves.max(axis=0)) @ weights).copy)
 
     def __getstate__(self) -> dict[str, Any]:
         # A pickle keeps the moves themselves, not the surrogate that would work them out.

@@ -158,7 +158,7 @@ class Surrogate:
         values, domain = self(x, outside=outside), self._grid.domain
         points = real("x", in_order("x", x, domain)).reshape(-1, domain.d)
         rows = np.reshape(values, (len(points), self._anchored[0].size))
-        errors = self._uncertainty.at(np.nan_to_num(points), rows)
+        errors = self._uncertainty.at(domain, np.nan_to_num(points), rows)
         return np.where(np.isnan(rows), np.nan, errors).reshape(np.shape(values))[()]
 
     def prune(self, eta: float, norm: float = 2) -> Surrogate:
@@ -208,7 +208,7 @@ class Surrogate:
         """The exact Sobol indices: first order, total, and of any group."""
         posterior = None
         if (known := self._uncertainty).groups:
-            posterior = Doubt(known.drawn, known.floor, lambda: self._index_errors)
+            posterior = Doubt(known.drawn, known.undrawn, lambda: self._index_errors)
         return Sobol(self._index, self._spread, self._outputs, self._report, posterior)
 
     def moments(self, *, n: int = 100_000, seed: int | np.random.Generator | None = 0) -> Moments:

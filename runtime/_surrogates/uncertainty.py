@@ -38,8 +38,9 @@ class Draws:
 class Uncertainty(NamedTuple):
     """The error of each output, without noise. Arrays have one entry for each number of the row.
 
-    It has two parts: `scale` times one of its group's draws, and an unknown function whose RMS is
-    `floor`. Without a posterior, the floor is all there is. It is NaN where there is no estimate.
+    It has three parts: `scale` times one of its group's draws, the `steps` of jumps that may lie
+    anywhere in their `gaps`, and an unknown function whose RMS is `floor`. Without a posterior, the
+    floor is all there is. It is NaN where there is no estimate.
     """
 
     groups: tuple[Draws, ...]
@@ -51,34 +52,58 @@ class Uncertainty(NamedTuple):
     drawn: Floats
     """The RMS over the domain of the part that the draws hold."""
     floor: Floats
+    steps: Floats
+    """[output, gap]: the RMS height of each jump."""
+    gaps: Floats
+    """[gap, 3]: the input, and the gap's two ends as probabilities."""
 
     @staticmethod
     def of(errors: Floats, shape: tuple[int, ...]) -> Uncertainty:
         """That of outputs of this shape, of which only the RMS errors are known."""
         floor = np.broadcast_to(errors if np.ndim(errors) == 0 else errors.reshape(shape), shape)
         none = np.zeros(math.prod(shape))
-        return Uncertainty((), np.full(len(none), -1), none > 0, none, none, floor.flatten())
+        return Uncertainty(
+            (),
+            np.full(len(none), -1),
+            none > 0,
+            none,
+            none,
+            floor.flatten(),
+            np.zeros((len(none), 0)),
+            np.zeros((0, 3)),
+        )
+
+    @property
+    def undrawn(self) -> Floats:
+        """The RMS of the part that the draws do not hold. Half a gap may be on the wrong side."""
+        jumps = self.steps * np.sqrt((self.gaps[:, 2] - self.gaps[:, 1]) / 2)
+        return np.asarray(np.hypot.reduce(np.c_[self.floor, jumps], axis=1))
 
     def take(self, columns: slice) -> Uncertainty:
         """That of some outputs."""
-        group, sizes = self.group[columns], (array[columns] for array in self[3:])
+        group = self.group[columns]
         used = np.unique(group[group >= 0])
         renumbered = np.where(group < 0, -1, np.searchsorted(used, group))
-        return Uncertainty(
-            tuple(self.groups[g] for g in used), renumbered, self.relative[columns], *sizes
-        )
+        sliced = {name: getattr(self, name)[columns] for name in self._fields[2:-1]}
+        return self._replace(groups=tuple(self.groups[g] for g in used), group=renumbered, **sliced)
 
     def widened(self, claimed: Floats, found: Floats) -> Uncertainty:
         """The same, given that the RMS errors which it claimed were found to be others."""
         factor = np.divide(found, claimed, out=np.zeros_like(claimed), where=claimed > 0)
         floor = np.where(claimed > 0, factor * self.floor, found)
-        return self._replace(scale=factor * self.scale, drawn=factor * self.drawn, floor=floor)
+        scale, drawn, steps = factor * self.scale, factor * self.drawn, factor[:, None] * self.steps
+        return self._replace(scale=scale, drawn=drawn, floor=floor, steps=steps)
 
-    def at(self, x: Floats, values: Floats) -> Floats:
+    def at(self, domain: Domain, x: Floats, values: Floats) -> Floats:
         """[point, output]: the standard error, given the points and the surrogate's values."""
         spreads = np.stack([*(draws.rms(x) for draws in self.groups), np.zeros(len(x))], axis=1)
         own = spreads[:, self.group] * self.scale * np.where(self.relative, values, 1)
-        return np.asarray(np.hypot(own, self.floor))
+        errors: Floats = np.hypot(own, self.floor)
+        for gap, steps in zip(self.gaps, self.steps.T, strict=True):
+            low, high = domain.inputs[m := int(gap[0])].from_unit(gap[1:])
+            within = (low < x[:, m]) & (x[:, m] < high)
+            errors[within] = np.hypot(errors[within], steps / math.sqrt(2))
+        return errors
 
     def state(self) -> tuple[list[Any], dict[str, NDArray[Any]]]:
         """The records of the draws' polynomials, and all else as arrays by name."""
@@ -100,13 +125,17 @@ def restore_uncertainty(
     while f"{(name := f'draws {len(groups)}')} coefficients" in arrays:
         grid = restore_grid(shared | {key: arrays[f"{name} {key}"] for key in _KEYS})
         groups.append(Draws(layout(grid)[0], checked(grid, name, arrays[f"{name} coefficients"])))
-    group, relative, *sizes = (arrays[name] for name in Uncertainty._fields[1:])
+    found = Uncertainty(tuple(groups), *(arrays[name] for name in Uncertainty._fields[1:]))
+    sizes, gaps = (found.scale, found.drawn, found.steps), found.gaps
     if not (
         all(draws.coefficients.ndim == 2 and draws.coefficients.size for draws in groups)
-        and all(array.shape == (width,) for array in (group, relative, *sizes))
-        and ((group >= -1) & (group < len(groups))).all()
-        and not (np.array(sizes) < 0).any()
-        and np.isfinite(sizes[:2]).all()
+        and all(array.shape == (width,) for array in found[1:-2])
+        and (gaps.shape[1:], found.steps.shape) == ((3,), (width, len(gaps)))
+        and ((found.group >= -1) & (found.group < len(groups))).all()
+        and all(((size >= 0) & (size < np.inf)).all() for size in sizes)
+        and not (found.floor < 0).any()
+        and np.isin(gaps[:, 0], np.arange(domain.d)).all()
+        and (np.diff(gaps[:, 1:], prepend=0, append=1) >= 0).all()
     ):
         raise ValueError("its draws of the error do not suit its outputs")
-    return Uncertainty(tuple(groups), group, relative > 0, *sizes)
+    return found._replace(relative=found.relative > 0)
