@@ -2,6 +2,7 @@
 
 import base64
 import dataclasses
+import re
 import subprocess
 import sys
 from html.parser import HTMLParser
@@ -108,7 +109,7 @@ def test_names_and_causes_stay_text():
         ({}, "converged in 30 runs"),
         (
             {"converged": False, "reason": "budget: spent"},
-            "did not converge in 30 runs. Ending: budget",
+            "did not converge in 30 runs. Why it ended (budget): spent",
         ),
         ({"converged": False, "reason": "running: more"}, "unfinished after 30 runs"),
         ({"output_errors": [np.nan] * 2}, "describe the surrogate, not the model"),
@@ -162,7 +163,7 @@ def test_without_matplotlib():
 def test_a_limit_comes_before_the_spread_and_the_bars_are_named():
     s = ng.fit(lambda x: {"gap": x[:, 0] + x[:, 1]}, 2, limit=0.2, max_runs=60)
     page = Page(html_page(s))
-    probability, bar = map(float, page.row("gap < 0.2")[0].split(" ± "))
+    probability, bar = map(float, re.findall(r"P\(gap < 0.2\) = (\S+) ± (\S+)", page.text)[0])
     assert abs(probability - 0.02) < 4 * bar < 0.004
     assert page.text.index("Limits") < page.text.index("Spread")
     assert "standard errors from the posterior" in page.text

@@ -208,3 +208,5 @@ def test_runs_are_near_a_section_in_the_inputs_that_matter():
     marked = drawn(plot.section, s, 0).collections[-1].get_offsets()
     np.testing.assert_allclose(np.sort(marked[:, 1]), np.sort(near[:, 0] + near[:, 1]))
     assert len(drawn(plot.section, s, [0, 1]).collections[-1].get_offsets()) == 60
+    marked = drawn(plot.points, s, [0, 2]).collections[0].get_offsets()
+    np.testing.assert_array_equal(marked, np.unique(x[:, ::2], axis=0))

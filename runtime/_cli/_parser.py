@@ -182,6 +182,7 @@ def build_parser() -> ArgumentParser:
         help="NAME=VALUE for each input, or a CSV file with a column each (- is standard input)",
     )
     add("-o", "--out", **FILE, help="write to this file (default: standard output)")
+    add("--error", action="store_true", help="add a column with each output's standard error")
     add(
         "--outside",
         choices=["raise", "clip", "nan"],

@@ -31,7 +31,12 @@ def evaluate(arguments: Namespace) -> int:
             problem = f"{name}={cell[3]} {cell[4]}"
         raise ValueError(problem) from None
     header = [*project.inputs, *project.outputs]
-    rows = np.hstack([x, np.reshape(values, (len(x), len(project.outputs)))]).tolist()
+    results = [values]
+    if arguments.error:
+        results.append(surrogate.error(x, outside=arguments.outside))
+        for name in project.outputs:
+            header.append(_unused(f"{name} error", header, " (estimated)"))
+    rows = np.hstack([x, *(own.reshape(len(x), len(project.outputs)) for own in results)]).tolist()
     if table:
         _append_others(table, header, rows)
     if arguments.json:
@@ -50,11 +55,15 @@ def _append_others(table: Table, header: list[str], rows: list[list[Any]]) -> No
             continue  # A delimiter at the end of each line.
         if table.guess and not "".join([name, *cells]).isascii():
             note(f"warning: {name!r} is read as {table.guess}; if it is not, pass --encoding")
-        while name in header:
-            name += " (given)"
-        header.append(name)
+        header.append(_unused(name, header, " (given)"))
         for row, cell in zip(rows, cells, strict=True):
             row.append(cell)
+
+
+def _unused(name: str, header: list[str], suffix: str) -> str:
+    while name in header:
+        name += suffix
+    return name
 
 
 def _points(project: Project, arguments: Namespace) -> tuple[Floats, Table | None]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._analysis import risks
 from .._exports import MOST_LISTED, bar_kind, title
-from .._surrogates import Surrogate, outputs_of, relabelled, select
+from .._surrogates import Surrogate, outputs_of, relabelled, runs_of, select
 from ._output import Exit, note, write_json, write_text
 from ._project import Project, position
 
@@ -72,8 +72,8 @@ def plot(arguments: Namespace) -> int:
     figure = Figure(layout="constrained")
     ax = figure.add_subplot()
     if kind == "points":
-        plots.points(s.grid, along or None, ax=ax)
-        if s.report.method == "regression":
+        plots.points(s if runs_of(s) else s.grid, along or None, ax=ax)
+        if not runs_of(s) and s.report.method == "regression":
             note("warning: the surrogate is a regression, so these are its terms and not the runs")
     elif kind == "convergence":
         plots.convergence(s, ax=ax)

@@ -1,4 +1,4 @@
-"""What a report leads with: trust, limits, each output's spread, and the inputs that matter."""
+"""What a report leads with: trust, each output's spread, and the inputs that matter."""
 
 from __future__ import annotations
 
@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._analysis import risks
 from .._exports import MOST_LISTED, bar_kind, decimals, failed_runs, title
 from .._surrogates import (
     Report,
@@ -39,14 +38,6 @@ class Verdict(NamedTuple):
     sound: bool
     headline: str
     remarks: list[str]
-
-
-class Limit(NamedTuple):
-    """The passing of a limit, on its rarer side, and its probability as text."""
-
-    event: str
-    note: str
-    probability: str
 
 
 class Influence(NamedTuple):
@@ -95,34 +86,28 @@ def describe(s: Surrogate) -> list[Output]:
     ]
 
 
-def limits(s: Surrogate) -> list[Limit]:
-    """The probability of passing each of a fit's limits. Of a series, where that is greatest."""
-    found, rows = risks(s), []
-    for name, columns, shape in parts(s):
-        if own := [risk for risk in found if columns.start <= risk.column < columns.stop]:
-            column, value, below, p, error = max(own, key=lambda risk: risk[-2:])
-            event = f"{title(outputs_of(s), column)} {'<' if below else '>'} {value:.6g}"
-            note = f"The likeliest of the values of {name}" if shape else ""
-            rows.append(Limit(event, note, measured(p, error)))
-    return rows
-
-
 def meaning_of_bars(s: Surrogate) -> str:
     """What the ± after a mean, a deviation or an index stands for. Empty if there is none."""
     if np.isnan(s.report.errors).all():
         return ""
     indices = s.sobol()
-    if has_posterior(indices):
-        return f"The ± are {bar_kind(indices)}. The model's value is usually within two of them."
-    return f"The ± are {bar_kind(indices)}. They hold if that estimate does."
+    meaning = (
+        "the model's value is usually within two"
+        if has_posterior(indices)
+        else "they hold if that estimate does"
+    )
+    return f"The ± are {bar_kind(indices)}: {meaning}. One below the last digit is left out."
 
 
 def verdict(report: Report, outputs: list[Output]) -> Verdict:
     """How far to trust the fit with this report."""
-    runs, keyword = counted(report.runs + report.added, "run"), report.reason.partition(":")[0]
+    runs, (keyword, _, why) = (
+        counted(report.runs + report.added, "run"),
+        report.reason.partition(":"),
+    )
     known = [output for output in outputs if not math.isnan(output.relative_error)]
     worst = max(known, key=lambda output: output.relative_error, default=None)
-    remarks = [f"Ending: {report.reason}."] if report.limits or not report.converged else []
+    remarks = [f"Why it ended ({keyword}):{why}."] if report.limits or not report.converged else []
     if keyword == "running":
         headline, remarks = f"The study is unfinished after {runs}.", []
     elif not report.converged:

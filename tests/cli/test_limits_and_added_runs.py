@@ -122,6 +122,12 @@ def test_a_wrong_limit_changes_nothing(cli, words, code, message):
     assert cli("status --json").json == before
 
 
+def test_eval_gives_the_error_at_a_point(cli):
+    s = ng.fit(lambda x: np.exp(x[:, 0] * x[:, 1]), 2, max_runs=60, store="study.sqlite")
+    (row,) = cli("eval x0=0.9 x1=1 --error --json").json
+    assert row["y error"] == pytest.approx(s.error([0.9, 1]))
+
+
 def test_status_lists_a_series_once(cli):
     text = cli("init --input a=0:1 --output p --series v=time=0:0.06:61").out
     assert "outputs  p  v (61 values, time from 0 to 0.06)\n" in text
