@@ -24,8 +24,8 @@ SNIFFED_BYTES = 8192
 class Deck:
     """Makes the runs' folders beside `store`. Threads may use it at once.
 
-    `used` holds the inputs that the template mentions, and `results` the name in each folder of
-    the file to read, if there is one.
+    `used` holds the inputs that the template mentions, and `unknown` the other words in braces
+    beside them. `results` is the name in each folder of the file to read, if there is one.
     """
 
     def __init__(
@@ -48,11 +48,13 @@ class Deck:
         self._texts: dict[Path, tuple[str, str]] = {}
         self._gone: set[Path] = set()
         self.used: set[str] = set()
+        self.unknown: list[str] = []
         for name, source in self._sources.items():
             text, encoding = _read_text(source)
             if used := slots.names(text, str(source)):
                 self._texts[name] = text, encoding
                 self.used |= used
+                self.unknown += slots.unknown(text)
 
     def _listing(self, template: Path) -> Iterator[tuple[Path, Path]]:
         """Each name in a run's folder with its source, folders before what they hold."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import os
-import re
 import shutil
 from collections.abc import Sequence
 from contextlib import nullcontext
@@ -21,6 +20,7 @@ from ._slots import Field, Slots
 from ._stopping import Stop
 
 KEPT_ERROR_BYTES = 4000
+KEPT_LINES = 8
 
 
 class Program:
@@ -57,7 +57,7 @@ class Program:
         deck = self._deck
         used = self._slots.names(command, "the command") | (deck.used if deck else set())
         unused = " ".join(f"{{{name}}}" for name in self._inputs if name not in used)
-        unknown = [n for n in re.findall(r"(?<!\$)\{(\w+)\}", command) if n not in self._inputs]
+        unknown = self._slots.unknown(command)
         if unused and deck and deck.template is not None:
             raise ValueError(f"neither the template {deck.template} nor the command has {unused}")
         if unused and (unknown or not used):
@@ -76,21 +76,33 @@ class Program:
         values = dict(zip(self._inputs, point.tolist(), strict=True))
         command = [self._program, *(self._slots.fill(word, values) for word in self._arguments)]
         results = self._deck.results if self._deck else None
-        printout, errors = Printout(self._outputs, self._columns), bytearray()
+        printout, output, errors = Printout(self._outputs, self._columns), bytearray(), bytearray()
 
-        def keep_error(data: bytes) -> None:
+        def take_output(data: bytes) -> None:
+            output[:] = (output + data)[-KEPT_ERROR_BYTES:]
+            if not results:
+                printout.feed(data)
+
+        def take_error(data: bytes) -> None:
             errors[:] = (errors + data)[-KEPT_ERROR_BYTES:]
 
-        sinks = (lambda _: None) if results else printout.feed, keep_error
         with self._deck.folder(values) if self._deck else nullcontext() as folder:
             try:
-                execute(command, folder, sinks, self._timeout, self.stop.requested)
+                execute(
+                    command, folder, (take_output, take_error), self._timeout, self.stop.requested
+                )
                 if folder and results:
                     return _read_results(folder, results, printout)
+                output.clear()  # A printout that cannot be read quotes itself.
                 return printout.results()
             except RunFailed as failure:
-                said = errors.decode(errors="replace").strip()
-                raise RunFailed(f"{failure}\n{said}".strip()) from None
+                raise RunFailed(f"{failure}\n{_last_words(errors, output)}".strip()) from None
+
+
+def _last_words(errors: bytearray, output: bytearray) -> str:
+    """A program's error output or, as CalculiX prints errors with the rest, its last lines."""
+    lines = [line for line in output.decode(errors="replace").splitlines() if line.strip()]
+    return errors.decode(errors="replace").strip() or "\n".join(lines[-KEPT_LINES:])
 
 
 def _locate(program: str, deck: Deck | None) -> str:

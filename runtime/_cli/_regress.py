@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from argparse import Namespace
+from typing import Any
 
 import numpy as np
 
@@ -19,9 +20,15 @@ def regress(arguments: Namespace) -> int:
     given, stored = read_rows(project, arguments), stored_rows(project)
     earlier, d = stored[unmatched(stored, given)], project.domain.d
     rows = np.vstack([given, earlier])
+    outputs = project.store.outputs()
+    values: Any = rows[:, d:].reshape(-1, *project.shape)
+    if outputs.named:
+        values = {
+            name: rows[:, d:][:, columns].reshape(-1, *outputs.named[name])
+            for name, columns in outputs.slices().items()
+        }
     # First the fit, so that a table which it refuses leaves the store as it was.
     with warnings.catch_warnings(action="always"):
-        values = rows[:, d:].reshape(-1, *project.shape)
         fitted = fit_runs(rows[:, :d], values, project.domain, project.options.seed)
     if len(earlier):
         note(f"the fit also uses {len(earlier):,} runs that were in the store")
@@ -30,7 +37,7 @@ def regress(arguments: Namespace) -> int:
     else:
         note("warning: the rows are not kept, since this store's strategy cannot use them")
     report = fitted.report
-    project.keep_regression(relabelled(fitted, outputs=project.store.outputs()))
+    project.keep_regression(relabelled(fitted, outputs=outputs))
     if arguments.json:
         errors = dict(zip(project.outputs, np.ravel(report.errors).tolist(), strict=True))
         write_json(

@@ -18,6 +18,7 @@ from .._studies import ModelError, restore_bases
 from .._surrogates import ConvergenceWarning
 from ._columns import read_columns
 from ._deck import Deck
+from ._output import note
 from ._program import Program
 from ._project import Project
 from ._slots import Field, Slots
@@ -55,6 +56,8 @@ def run(arguments: Namespace) -> int:
         with program.stop.listening(), _logging(), tidy, pool as executor, quiet:
             project.study.run(model, vectorized=False, executor=executor, retries=arguments.retries)
     except ModelError:
+        if deck and deck.unknown and not len(project.store.finished()):
+            note(f"warning: the template has {{{deck.unknown[0]}}}, which is not an input")
         if arguments.json:
             show_status(project, True)
         raise

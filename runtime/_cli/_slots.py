@@ -58,6 +58,10 @@ class Slots:
                 ) from None
         return {name for name, _ in slots}
 
+    def unknown(self, text: str) -> list[str]:
+        """The words in `text` that look like slots, but name no input."""
+        return [name for name in re.findall(r"(?<!\$)\{(\w+)\}", text) if name not in self._fields]
+
     def fill(self, text: str, values: Mapping[str, float]) -> str:
         return self._pattern.sub(lambda slot: self._written(slot, values[slot[1]]), text)
 

@@ -100,6 +100,8 @@ def _print(facts: dict[str, Any], outputs: str) -> None:
         limits = "  ".join(f"{name}={value!r}" for name, value in limits.items())
     if facts["regression"] and facts["state"] == "ready":
         advice = f"see 'nestgrid stats'; for more runs, {advice}"
+    # Until a fit ends, its report knows neither the bases nor the method.
+    method = f", of the {facts['method']}" if facts["bases"] else ""
     error, (skipped, share) = facts["error_estimate"], facts["skipped"].values()
     lines = {
         "inputs": "  ".join(map(describe_input, facts["inputs"])),
@@ -112,7 +114,7 @@ def _print(facts: dict[str, Any], outputs: str) -> None:
         "skipped": skipped
         and f"{skipped} failed runs" + f", about {share:.0%} of the domain" * (share >= 0.005),
         "error": math.isfinite(error)
-        and f"{error:.2e} (estimated, of the {facts['method']})"
+        and f"{error:.2e} (estimated{method})"
         + f"; the target is {facts['target']:.2e}" * math.isfinite(facts["target"]),
         "noise": facts["noise"] > NOTABLE_NOISE * error
         and f"{facts['noise']:.2e}, which the error includes",

@@ -176,3 +176,12 @@ def test_a_mistake_is_refused_before_any_run(study, text, options, message):
     Path("deck").write_text(text)
     assert message in study(f"run {options} -- true", code=1).err
     assert sorted(os.listdir()) == ["deck", "study.sqlite"]
+
+
+def test_a_forgotten_input_and_an_error_on_standard_output_are_shown(cli):
+    Path("deck").write_text("{a} {E}\n")
+    cli("init --input a=0:1")
+    solver = "echo '*ERROR reading'; cat deck; exit 201"
+    error = cli("run --template deck --results out -- sh -c", solver, code=3).err
+    assert "the template has {E}, which is not an input" in error
+    assert "*ERROR reading" in cli("status --json").json["failures"][0]["cause"]
