@@ -25,6 +25,8 @@ lint: $(VENV)/.dev
 bench: $(VENV)/.peers build
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/outside.py
+	$(BIN)/python benchmarks/simulations.py
+	$(BIN)/python benchmarks/reliability.py
 	$(BIN)/python benchmarks/runs.py
 	$(BIN)/python benchmarks/workers.py
 

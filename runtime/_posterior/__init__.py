@@ -4,7 +4,7 @@ from .design import choose
 from .draws import draws_of
 from .functions import Inputs
 from .learning import GROWTH, Learner, representatives
-from .limits import resampled, sides
+from .limits import probabilities, resampled, sides
 from .posterior import Columns, Posterior
 from .terms import MOST_ROWS
 from .threads import one_thread
@@ -19,6 +19,7 @@ __all__ = [
     "choose",
     "draws_of",
     "one_thread",
+    "probabilities",
     "representatives",
     "resampled",
     "sides",

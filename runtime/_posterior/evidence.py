@@ -57,18 +57,36 @@ class Evidence:
         )
         return loss, start._replace(traits=traits)
 
-    def _loss(self, prior: Prior, tables: list[Floats], slopes: bool) -> tuple[float, Floats]:
-        n, layout = len(self._y), variances_of(self.rows.inputs, prior.kinks)
-        variances, nugget = layout.of(prior.traits), prior.noise + JITTER
+    def scores(self, prior: Prior, features: Floats) -> Floats:
+        """For each column of [row, feature], its squared t statistic as a further term."""
+        root = self._factor(prior, self._tables(prior))[0]
+        if root is None:
+            return np.zeros(features.shape[1])
+        white = blas.dtrsm(1, root, np.hstack([self._y, features]), trans_a=1)
+        ones = white[:, 0] / np.linalg.norm(white[:, 0])
+        white = white[:, 1:] - np.outer(ones, ones @ white[:, 1:])
+        white /= np.maximum(np.linalg.norm(white, axis=0), JITTER)
+        data, terms = np.split(white, [len(self._weights)], axis=1)
+        return np.asarray(len(white) * np.square(terms.T @ data) @ self._weights)
+
+    def _factor(
+        self, prior: Prior, tables: list[Floats]
+    ) -> tuple[Floats | None, list[Floats], Floats]:
+        """The kernel's Cholesky factor if it has one, and its factors' and main variances."""
+        layout = variances_of(self.rows.inputs, prior.kinks)
+        variances = layout.of(prior.traits)
         # Each factor is scaled to variance 1, so that their product cannot overflow.
         totals = 1 + np.add.reduceat(variances[0], np.r_[0, layout.ends[:-1]])
         shares = [np.r_[1, v] / t for v, t in zip(layout.split(variances[0]), totals, strict=True)]
         mains = variances[1] * np.prod(1 / totals)
         kernel = self._kernel.build(tables, shares, mains)
-        kernel.flat[:: n + 1] += nugget * (1 + mains.sum())
-
+        kernel.flat[:: len(kernel) + 1] += (prior.noise + JITTER) * (1 + mains.sum())
         root, singular = lapack.dpotrf(kernel.T, overwrite_a=1)
-        if singular:
+        return None if singular else root, shares, mains
+
+    def _loss(self, prior: Prior, tables: list[Floats], slopes: bool) -> tuple[float, Floats]:
+        n, (root, shares, mains) = len(self._y), self._factor(prior, tables)
+        if root is None:
             return 1 / JITTER, np.zeros_like(prior.traits)
         solved = lapack.dpotrs(root, self._y)[0]
         ones, mean = solved[:, 0], solved[:, 1:].sum(axis=0) / solved[:, 0].sum()
@@ -87,12 +105,15 @@ class Evidence:
         by_entry = blas.dsyrk(-1, fitted, 1, inverse, overwrite_c=1).T
         by_entry.flat[:: n + 1] /= 2
         by_share, by_main = self._kernel.slopes(by_entry, tables)
-        by_main = (by_main + by_entry.trace() * nugget) * mains
+        by_main = (by_main + by_entry.trace() * (prior.noise + JITTER)) * mains
         by_factor = [
             ((own - own @ share - by_main.sum()) * share)[1:]
             for own, share in zip(by_share, shares, strict=True)
         ]
-        by_trait = layout.by_trait(variances, np.array([np.concatenate(by_factor), by_main]))
+        layout = variances_of(self.rows.inputs, prior.kinks)
+        by_trait = layout.by_trait(
+            layout.of(prior.traits), np.array([np.concatenate(by_factor), by_main])
+        )
         by_trait[0] = NOISE_UNIT * by_entry.trace() * prior.noise * (1 + mains.sum())
         return value, by_trait + penalty_slope(prior.traits)
 

@@ -163,7 +163,8 @@ class Learner:
             )
             rows = Rows(self.inputs, x[latest])
             evidence = Evidence(rows, fitted[latest, chosen], weights)
-            starts = [plain, plain.noisy(), *([relocated(evidence, known.prior)] if known else [])]
+            starts = [plain, relocated(evidence, known.prior)] if known else [plain]
+            starts += [start.noisy() for start in starts]
             loss, prior = evidence.climb(starts)
             if thorough or n <= 100:
                 prior = with_kinks(evidence, loss, prior)

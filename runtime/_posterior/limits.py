@@ -64,13 +64,18 @@ def sides(posterior: Posterior, limit: float, calibration: Floats, seed: list[in
         scores = centres[chosen] + widths[chosen, None] * random.normal(size=(size, domain.d))
         mixture = special.logsumexp(_log_normal(scores, centres, widths), b=shares, axis=1)
         weights = np.exp(-np.square(scores).sum(axis=1) / 2 - mixture) / size
-        points = from_unit(domain, special.ndtr(scores).clip(2.0**-53, 1 - 2.0**-53))
+        points = from_unit(domain, probabilities(scores))
         found = Sides(points, weights, *_judged(posterior, limit, calibration, points))
         wanted = weights * np.where(found.rare, 1 - found.doubt, found.doubt).sum(axis=1)
         means, sizes = _clusters(scores, wanted)
         centres = np.r_[centres[: len(_WIDTHS)], means]
         shares = np.r_[np.ones(len(_WIDTHS)), 3 * len(_WIDTHS) * sizes] / (4 * len(_WIDTHS))
     return found
+
+
+def probabilities(scores: Floats) -> Floats:
+    """Those of normal scores, kept strictly between 0 and 1."""
+    return np.asarray(special.ndtr(scores).clip(2.0**-53, 1 - 2.0**-53))
 
 
 def resampled(weights: Floats, count: int) -> NDArray[np.intp]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from .._bases import Floats
 from .functions import Inputs, Kinks, Rows
+from .kinks import MOST_KINKS
 from .solution import Solution
 
 Columns = NDArray[np.intp]
@@ -106,6 +108,21 @@ class Posterior(NamedTuple):
             scatter = np.maximum(solution.nugget - solution.terms.rest, 0) * solution.size
             noise[where] = slope * np.sqrt(scatter)
         return Prediction(mean, uncertainty, noise)
+
+    def outgrown(self, errors: Floats) -> NDArray[np.bool_]:
+        """Which outputs with these RMS errors need finer functions of an input than there are.
+
+        Their highest degrees are larger than their errors, or an input has all the kinks it may.
+        """
+        outgrown, rows = np.zeros(len(errors), bool), Rows(self.inputs, self.x[-_BLOCK:])
+        for part in self.parts:
+            solution, kinks = part.solution, Counter(j for j, _ in part.kinks)
+            slope = np.median(part.slope(part.predict(solution.features(rows))), axis=0)
+            finest = slope * np.sqrt(solution.terms.finest * solution.size)
+            outgrown[part.columns] = (finest > errors[part.columns]) | (
+                MOST_KINKS in kinks.values()
+            )
+        return outgrown
 
     def gaps(self) -> list[Gap]:
         """Where each kink or jump may lie."""

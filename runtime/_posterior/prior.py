@@ -51,20 +51,32 @@ class Prior(NamedTuple):
         """The noise variance, as a share of the prior variance."""
         return QUIET * float(np.exp(min(NOISE_UNIT * self.traits[0], -2 * np.log(QUIET))))
 
-    def noisy(self) -> Prior:
-        """The same with at least a percent of noise, from where a search may go either way."""
-        return self._replace(
-            traits=np.r_[max(self.traits[0], np.log(1e-4 / QUIET) / NOISE_UNIT), self.traits[1:]]
-        )
+    def noisy(self, share: float = 1e-4) -> Prior:
+        """The same with this noise variance. From the default, a search may go either way."""
+        return self._replace(traits=np.r_[np.log(share / QUIET) / NOISE_UNIT, self.traits[1:]])
 
-    def with_kink(self, j: int, place: float) -> Prior:
-        """A further kink in input j, whose polynomials then decay as if nothing were known."""
-        traits = np.r_[self.traits, np.zeros(_KINK_TRAITS)]
+    def smoothed(self, j: int) -> Prior:
+        """The same, but the polynomials of input j decay at least as if nothing were known."""
+        traits = self.traits.copy()
         shared, own = (traits[1 + _TRAITS * row :][:_TRAITS] for row in (0, 1 + j))
         own[_PARITY:] = 0
         for decay in _DECAY, _POWER, _MAIN_DECAY, _SECOND_DECAY:
             own[decay] = min(own[decay], -shared[decay])
-        return Prior(traits, (*self.kinks, (j, place)))
+        return self._replace(traits=traits)
+
+    def with_kink(self, j: int, place: float) -> Prior:
+        """The same with a further kink in input j."""
+        return Prior(np.r_[self.traits, np.zeros(_KINK_TRAITS)], (*self.kinks, (j, place)))
+
+    def merged(self) -> Prior:
+        """The same with one kink for all that share a place, and the largest of their traits."""
+        start = len(self.traits) - _KINK_TRAITS * len(self.kinks)
+        traits: dict[tuple[int, float], Floats] = {}
+        for kink, own in zip(
+            self.kinks, self.traits[start:].reshape(-1, _KINK_TRAITS), strict=True
+        ):
+            traits[kink] = np.maximum(own, traits.get(kink, own))
+        return Prior(np.concatenate([self.traits[:start], *traits.values()]), tuple(traits))
 
     def without_kink(self, k: int) -> Prior:
         """The same without kink number k."""

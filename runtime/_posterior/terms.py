@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._bases import Floats
-from .functions import Inputs, Rows
+from .functions import FEW, Inputs, Rows
 from .prior import Prior, variances_of
 
 _PER_ROOT = 60
@@ -30,10 +30,13 @@ class Terms:
         layout = variances_of(inputs, prior.kinks)
         self._turns: list[Floats] = []
         mains: list[Floats] = []
+        finest = 0.0
         factors: list[Floats] = []
         for j, (factor, main) in enumerate(layout.split(layout.of(prior.traits))):
             shape = inputs.functions[j].overlaps([place for i, place in prior.kinks if i == j])
             turns = []
+            if inputs.functions[j].continuous:
+                finest += (factor + main)[: inputs.functions[j].degree][-FEW:].sum()
             for variances, parts in (factor + main, mains), (factor, factors):
                 _, singular, turn = np.linalg.svd(shape * np.sqrt(variances))
                 turns.append(np.sqrt(variances)[:, None] * turn.T)
@@ -46,6 +49,8 @@ class Terms:
         total = 1 + scale * sum(
             main.sum() - factor.sum() for main, factor in zip(mains, factors, strict=True)
         )
+        self.finest = float(finest * scale / total)
+        """The variance of the main effects' highest degrees."""
         # A term is a row of components, numbered through all inputs from 1. Component 0 is 1.
         starts = 1 + 2 * np.r_[0, layout.ends[:-1]]
         alone = np.concatenate(

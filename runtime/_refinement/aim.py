@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from .._bases import Floats
-from .._posterior import Learner, one_thread, resampled, sides
+from .._posterior import Learner, one_thread, probabilities, resampled, sides
 from .auto import SMALL_BUDGET, Auto
 from .checks import CHECKS, FEWEST_CHECKS, sample
 from .expansion import Focus
@@ -110,9 +110,7 @@ class Aimed(Auto):
             self._options.seed, table.answered, max(min(count, table.room), 0), table.domain.d
         )
         width = max(-special.ndtri(probability) / _REACH, 1)
-        table.request_off_grid(
-            special.ndtr(width * special.ndtri(unit)).clip(2.0**-53, 1 - 2.0**-53)
-        )
+        table.request_off_grid(probabilities(width * special.ndtri(unit)))
         return table.spent > before
 
     def _extend(self, aims: list[Aim], unmet: bool) -> bool:

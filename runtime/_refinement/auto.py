@@ -184,14 +184,14 @@ class Auto:
         if diagnosis is Diagnosis.STUCK and options.stop_on_noise:
             if self._grid_leads:
                 self._probe.request(LINES // 2 + 1)
-            elif table.room > table.spent and self._probe.request(2):
+            elif table.room > table.spent and not now.capped and self._probe.request(2):
                 return self._verdict(now)
         if self._grid_leads and self._posterior_could_help(now, diagnosis):
             theirs = self._hand_to_posterior(now)
             if diagnosis is Diagnosis.NOISY or (theirs.error < _RIVAL * now.error)[now.unmet].all():
                 return theirs
             self._grid_leads = True
-        elif not self._grid_leads and self._grid_could_help(diagnosis):
+        elif not self._grid_leads and self._grid_could_help(now, diagnosis):
             self._grid_leads, self._settled = True, np.zeros(1, bool)
             return self._start_grid() or self._assess()
         if not self._is_final(now, diagnosis):
@@ -232,7 +232,7 @@ class Auto:
         unmet = now.unmet & ~self._noisy
         if now.unmet.any() and not unmet.any():
             return Diagnosis.NOISY
-        if now.capped and unmet.any():
+        if now.capped and unmet.any() and (self._grid_leads or not (now.stuck & unmet).any()):
             return Diagnosis.AT_CAP
         if not (now.stuck & unmet).any():
             return Diagnosis.PROGRESSING
@@ -277,7 +277,7 @@ class Auto:
         late = (now.error * self._grid.past.fall() > np.maximum(now.target, now.rounding)).any()
         return closing and bool(late) and (diagnosis is Diagnosis.STUCK or affordable)
 
-    def _grid_could_help(self, diagnosis: Diagnosis) -> bool:
+    def _grid_could_help(self, now: Assessment, diagnosis: Diagnosis) -> bool:
         """On structure that the posterior cannot hold, if the grid gets as many runs as it had."""
         table, options = self._table, self._options
         if (
@@ -286,7 +286,7 @@ class Auto:
             or diagnosis is Diagnosis.NOISY
         ):
             return False
-        structure = diagnosis is Diagnosis.STUCK and len(self._probe.lines) > 0
+        structure = diagnosis is Diagnosis.STUCK and (now.capped or len(self._probe.lines) > 0)
         return structure or diagnosis is Diagnosis.AT_CAP or table.spent >= SMALL_BUDGET
 
     def _posterior(self) -> Bayesian:

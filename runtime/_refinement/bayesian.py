@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from .._bases import Basis, Floats
 from .._grids import from_unit, to_unit
@@ -17,6 +18,7 @@ from .._posterior import (
     Learner,
     choose,
     one_thread,
+    probabilities,
     representatives,
 )
 from .checks import FEWEST_CHECKS, Checks, sample, uniform
@@ -29,6 +31,8 @@ from .strategy import MEMORY, Assessment, History, Result, drowned, rms_bound, r
 
 _CANDIDATES = 1024
 """Random points from which a round is chosen, and over which the error is averaged."""
+_WIDENED = 2.0
+"""The factor on the normal score of a widened input. 1 in 20 is then beyond 4 deviations."""
 
 
 class Bayesian:
@@ -45,7 +49,7 @@ class Bayesian:
         self._values = Learner(self._inputs)
         self._failures = Learner(self._inputs)
         """Of the function that is 1 where a run fails, and 0 elsewhere."""
-        self._drawn = -1, table.points
+        self._drawn = -1, Average(table.points, np.zeros(0))
         self.chosen: Numbers = np.empty(0, np.int64)
         self._seen = self._seen_checks = 0
         """How many of the table's runs, and of the checks, the posterior has learned from."""
@@ -80,7 +84,9 @@ class Bayesian:
         if trial and (now.unmet & ~ignored).any():
             self._checked = 0, self._checked[1]
         self.past.add(table.answered, now.error)
-        return now._replace(stuck=self.past.stuck() & drowned(now.noise, self._errors.total))
+        outgrown = self._values.posterior.outgrown(now.error) & now.unmet & (self._unit < np.inf)
+        stuck = self.past.stuck() & drowned(now.noise, self._errors.total)
+        return now._replace(stuck=stuck | outgrown, capped=bool(outgrown.any()))
 
     @one_thread
     def confirm(self, missing: int) -> bool:
@@ -98,7 +104,10 @@ class Bayesian:
             sizes = self._errors.uncertainty[steering] / self._unit[steering]
             steering = steering[representatives(sizes)[0]]
         count = self.round_size() if count is None else count
-        return self.request(self._candidates(), 1 / self._unit[steering], steering, count)
+        points, weights = self._candidates()
+        # A run far out in a tail tells less than the polynomials promise, so it is worth less.
+        root = np.sqrt(weights)
+        return self.request(points, root[:, None] / self._unit[steering], steering, count, root)
 
     def round_size(self) -> int:
         """The runs of the next round, which leave room for the checks that were asked for."""
@@ -107,13 +116,22 @@ class Bayesian:
         return min(_whole_round(min(wanted, _CANDIDATES // 3)), room)
 
     @one_thread
-    def request(self, candidates: Floats, weights: Floats, columns: Columns, count: int) -> bool:
+    def request(
+        self,
+        candidates: Floats,
+        weights: Floats,
+        columns: Columns,
+        count: int,
+        worth: Floats | float = 1,
+    ) -> bool:
         """Request the candidates that tell most about some outputs, whose errors have weights."""
         table, odds, before = self._table, self._odds(candidates), self._table.spent
         new = np.zeros(len(candidates), bool)
         new[np.unique(candidates, axis=0, return_index=True)[1]] = True
         # A run that is likely to fail is worth less, and one that was made is worth nothing.
-        worth = np.maximum(odds, 1 / _CANDIDATES) ** 2 * (new & (table.find(candidates) < 0))
+        worth = (
+            worth * np.maximum(odds, 1 / _CANDIDATES) ** 2 * (new & (table.find(candidates) < 0))
+        )
         posterior, weights = self._values.posterior.take(columns), np.sqrt(odds)[:, None] * weights
         points = choose(posterior, candidates, weights, worth, count)
         numbers = table.request_off_grid(to_unit(table.domain, points), points)
@@ -141,7 +159,7 @@ class Bayesian:
     @one_thread
     def failed_share(self) -> float:
         """The share of the domain in which runs are expected to fail."""
-        return float(1 - self._average().odds.mean())
+        return float(1 - self._average().weights.sum() / self._candidates().weights.sum())
 
     def state(self) -> dict[str, Any]:
         """As for a `Strategy`."""
@@ -187,14 +205,20 @@ class Bayesian:
             table.points[runs], table.failed[runs, None].astype(float), [np.arange(1)]
         )
 
-    def _candidates(self) -> Floats:
+    def _candidates(self) -> Average:
+        """Random points, every other one with an input widened, since errors hide in the tails."""
         if self._drawn[0] != self._seen:
-            unit = sample(self._options.seed, self._seen, _CANDIDATES, self._table.domain.d)
-            self._drawn = self._seen, from_unit(self._table.domain, unit)
+            domain, varying = self._table.domain, self._inputs.varying or [0]
+            scores = special.ndtri(sample(self._options.seed, self._seen, _CANDIDATES, domain.d))
+            scores[np.arange(1, _CANDIDATES, 2), np.resize(varying, _CANDIDATES // 2)] *= _WIDENED
+            density = np.exp(scores[:, varying] ** 2 * (1 - _WIDENED**-2) / 2) / _WIDENED
+            points = from_unit(domain, probabilities(scores))
+            self._drawn = self._seen, Average(points, 2 / (1 + density.mean(axis=1)))
         return self._drawn[1]
 
     def _average(self) -> Average:
-        return Average(self._candidates(), self._odds(self._candidates()))
+        points, weights = self._candidates()
+        return Average(points, weights * self._odds(points))
 
     def _odds(self, points: Floats) -> Floats:
         """The probability that a run succeeds at each point."""

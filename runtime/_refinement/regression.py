@@ -23,19 +23,19 @@ _MOST_RUNS, _RUN_NUMBERS = 1000, 2**17
 
 
 class Average(NamedTuple):
-    """Random points of the domain, and the probability that a run succeeds at each."""
+    """Random points whose weights average over the part of the domain where runs succeed."""
 
     points: Floats
-    odds: Floats
+    weights: Floats
 
     def affordable(self, outputs: int) -> Average:
         """As many of the points as there is room for, with so many outputs."""
         count = max(MOST_NUMBERS // 4 // outputs, CHECKS)
-        return Average(self.points[:count], self.odds[:count] + np.finfo(float).tiny)
+        return Average(self.points[:count], self.weights[:count] + np.finfo(float).tiny)
 
     def rms(self, values: Floats) -> Floats:
-        """Of each output in [point, output], over the part of the domain where runs succeed."""
-        return rms(values * np.sqrt(self.odds / self.odds.mean())[:, None])
+        """Of each output in [point, output]."""
+        return rms(values * np.sqrt(self.weights / self.weights.mean())[:, None])
 
 
 class Errors(NamedTuple):
@@ -76,10 +76,9 @@ def errors_of(learner: Learner, average: Average, posterior: Posterior | None = 
     smooth, scatter = calibration * average.rms(uncertainty), calibration * average.rms(noise)
     own = np.hypot.reduce([smooth, *gaps])
     mean -= mean[0].copy()
-    mean -= np.average(mean, axis=0, weights=average.odds)
-    return Errors(
-        own, scatter, np.hypot(average.rms(mean), scatter), smooth, np.reshape(gaps, (-1, len(own)))
-    )
+    mean -= np.average(mean, axis=0, weights=average.weights)
+    spread = np.hypot(average.rms(mean), scatter)
+    return Errors(own, scatter, spread, smooth, np.reshape(gaps, (-1, len(own))))
 
 
 def regression(
