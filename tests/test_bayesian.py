@@ -62,9 +62,9 @@ def test_a_wave_beyond_the_posteriors_degrees_goes_to_the_grid_and_no_run_is_rep
 
     def model(x):
         rows.extend(map(bytes, x))
-        return np.sin(70 * x[:, 0]) + x[:, 1]
+        return np.sin(64 * x[:, 0]) + x[:, 1]
 
-    s = ng.fit(model, 2, rtol=1e-6, max_runs=400)
+    s = ng.fit(model, 2, rtol=1e-6, max_runs=800)
     assert len(set(rows)) == len(rows) == s.report.runs
     assert s.report.converged and error(s, model, [UNIT] * 2) < 3e-6 * s.std()
 

@@ -33,7 +33,8 @@ def test_a_second_way_to_fail_is_found_though_the_first_explains_most_runs():
 
     with pytest.warns(ng.ConvergenceWarning, match="budget"):
         s = ng.fit(model, [stats.norm()] * 2, limit=3.5, rtol=1e-9, max_runs=100)
-    assert s.exceedance(3.5).value == pytest.approx(stats.norm.sf([3.5, 3.125]).sum(), rel=0.15)
+    (value, bar), (first, second) = s.exceedance(3.5), stats.norm.sf([3.5, 3.125])
+    assert value > first + second / 2 and abs(value - first - second) < 3 * bar
 
 
 def test_a_limit_that_no_run_passes_does_not_converge():

@@ -151,7 +151,8 @@ class Bayesian:
         """The posterior's mean on a grid. The function in `others` gives some outputs."""
         learner, runs, table = self.learner(), self._runs(), self._table
         rows = self._rows(runs[runs < self._seen])
-        expansion = Expansion(table.domain, self._bases, self._options.max_level, focus)
+        depth, tolerances = self._options.max_level, self._options.tolerances(table.outputs)
+        expansion = Expansion(table.domain, self._bases, depth, tolerances, focus)
         result = regression(learner, *rows, self._average(), table.outputs, expansion, others)
         checked = np.where(others[1], 0, self._checked[1]) if others else self._checked[1]
         return result._replace(errors=np.maximum(result.errors, checked))

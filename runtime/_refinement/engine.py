@@ -149,7 +149,7 @@ def regressed(
     """
     from .bayesian import Bayesian
 
-    table, options, width = RunTable(domain, 0), Options(seed=seed), values.shape[1]
+    table, options, width = RunTable(domain, 0), Options(tol=0, seed=seed), values.shape[1]
     table.outputs = outputs
     table.add(points, values)
     strategy = Bayesian(table, Checks(table, seed), options, [None] * domain.d)

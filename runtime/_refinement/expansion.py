@@ -22,6 +22,8 @@ EXPANDED = 0.2
 """The error of the expansion, as a share of the function's own uncertainty. It adds 2% to that."""
 MOST_NUMBERS = 2 * 10**7
 """Values of outputs that are held at a time: 160 MB."""
+_SPARE = 1e-3
+"""Below this share of the tolerance, further terms only slow the surrogate and spoil its tails."""
 _MOST_POINTS = 30_000
 """Of an expansion, which then takes a few seconds."""
 
@@ -35,15 +37,21 @@ class Focus(NamedTuple):
 
 
 class Expansion(NamedTuple):
-    """How to expand. An input whose basis is None gets polynomials."""
+    """How to expand. An input whose basis is None gets polynomials.
+
+    `tolerances` are the fit's absolute and relative ones, for each output.
+    """
 
     domain: Domain
     bases: Sequence[Basis | None]
     max_level: int
+    tolerances: tuple[Floats, Floats]
     focus: Sequence[Focus] = ()
 
     def of(self, function: Function, uncertainty: Floats, spread: Floats) -> tuple[Index, Floats]:
         """A grid that holds each output well within its uncertainty, and anchored coefficients."""
+        target = np.maximum(self.tolerances[0], self.tolerances[1] * spread)
+        uncertainty = np.maximum(uncertainty, _SPARE * target)
         few, tol = representatives(spread)[0], np.where(uncertainty > 0, uncertainty, np.inf)
         for _, columns, local in self.focus:
             few = np.union1d(few, columns)
