@@ -133,6 +133,13 @@ def test_fields_and_many_inputs_and_outputs_stay_short():
     assert "6 more outputs" in page.text and "20 more inputs" in page.text
 
 
+def test_a_long_series_is_drawn_at_some_values_along_its_own_axis():
+    t = np.linspace(0, 900, 2001)
+    s = surrogate(lambda x: x * np.ones(len(t)), 1).with_axis(t, "time")
+    texts = Page(html_page(s)).pictures["The mean and the scatter of output, at one value in 3"]
+    assert {"time", "800"} <= {*texts.split()}
+
+
 @pytest.mark.parametrize("scale", [0, 1e-200, 1e200])
 @pytest.mark.parametrize("shape", [(), (2, 4)])
 def test_any_size_of_number(scale, shape):

@@ -28,6 +28,8 @@ _FEW_SAMPLES = 100
 """Enough for the moments that are not shown: the mean and the deviation need none."""
 _NOISY = 0.3
 """Noise is mentioned if it is above this share of the RMS error."""
+_SLIGHT = 1e-6
+"""Noise below this share of the standard deviation may be rounding, and is not mentioned."""
 _ROUGH = 0.1
 """With an error above this share of the standard deviation, statistics are called rough."""
 
@@ -160,7 +162,7 @@ def _output(part: Surrogate) -> Output:
         measured(*moments.std, spread) if varies or relative else "0",
         quantiles,
         "unknown" if math.isnan(error) else f"{error:.2g}",
-        f"{noise.max():.2g}" if noise.max() > _NOISY * error else "",
+        f"{noise.max():.2g}" if noise.max() > max(_NOISY * error, _SLIGHT * spread) else "",
         relative,
         *(_influences(part, relative) if varies else ([], [])),
     )

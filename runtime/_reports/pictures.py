@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import base64
 import io
+import math
 import re
 import warnings
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 from .. import plot
-from .._surrogates import Surrogate
+from .._surrogates import Surrogate, select
 from .findings import Output
 
 MOST_PICTURED = 8
 """Outputs that get pictures, at about a second each."""
+_MOST_VALUES = 1000
+"""Of a series. A picture has room for no more, and the quantiles of each cost a sample."""
 _INCHES = 5.2, 3.6
 # The browser sets the text, so that names in any script show. The salt makes the page repeatable.
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "nestgrid"}
@@ -35,11 +37,9 @@ def pictures(s: Surrogate, outputs: list[Output]) -> list[Picture]:
     for output in [output for output in outputs if output.influences][:MOST_PICTURED]:
         part, name = output.surrogate, output.name
         if output.extent:
-            series, indices = (
-                partial(f, output=slice(None)) for f in (plot.series, plot.sobol_series)
-            )
-            wanted.append((f"The mean and the scatter of {name}", series, part))
-            wanted.append((f"Which inputs matter where in {name}", indices, part))
+            thin, which = _thinned(part)
+            wanted.append((f"The mean and the scatter of {name}{which}", plot.series, thin))
+            wanted.append((f"Which inputs matter where in {name}{which}", plot.sobol_series, thin))
         else:
             wanted.append((f"The distribution of {name}", plot.distribution, part))
             wanted.append((f"How each input moves the mean of {name}", plot.effects, part))
@@ -49,6 +49,16 @@ def pictures(s: Surrogate, outputs: list[Output]) -> list[Picture]:
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
         warnings.filterwarnings("ignore", "constrained_layout not applied")  # A very long name.
         return [Picture(caption, _drawn(draw, part)) for caption, draw, part in wanted]
+
+
+def _thinned(part: Surrogate) -> tuple[Surrogate, str]:
+    """A series or a field as one row of evenly spaced values, and what a caption says of that."""
+    size = part.coefficients[0].size
+    step = math.ceil(size / _MOST_VALUES)
+    positions = range(0, size, step)
+    thin = select(part, slice(None, None, step), part.outputs[0], (len(positions),))
+    which = f", at one value in {step:,}" if step > 1 else ""
+    return thin if thin.axes else thin.with_axis(positions, "position"), which
 
 
 def _drawn(draw: Callable[..., Any], s: Surrogate) -> str:

@@ -43,6 +43,8 @@ def measured(values: ArrayLike, errors: ArrayLike, spread: float = 0, *, bar: bo
 
 def percent(share: float) -> str:
     """A share, to two digits."""
+    if share < 1e-5:
+        return "under 0.001%"
     return f"{100 * share:.2g}%" if share < 0.995 else f"{share:.0%}"
 
 

@@ -118,7 +118,7 @@ def test_a_larger_budget_continues(cli):
     def model(mass, k):
         return 1 / (mass + k)
 
-    cli("init --input mass=0.5:1.5 k=1:3 --tol 1e-7 --max-runs 40")
+    cli("init --input mass=0.5:1.5 k=1:3 --tol 1e-7 --max-runs 40 --strategy grid")
     finish(cli, y=model)
     assert cli("status --check --json", code=6).json["reason"].startswith("budget")
     assert "warning: budget" in cli("stats").err

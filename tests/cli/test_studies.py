@@ -218,7 +218,7 @@ def test_a_wrong_series_leaves_no_store(cli, words, message):
 
 
 def test_the_report_lists_failed_runs(cli):
-    cli(f"{INIT} --on-failure skip --max-runs 60")
+    cli(f"{INIT} --on-failure skip --max-runs 60 --strategy grid")
     assert "no surrogate until" in cli("report", code=1).err
     finish(cli, lambda a, g, n: model(a if a < 1.9 else np.nan, g, n))
     cli("report")
