@@ -11,11 +11,13 @@ from .._grids import from_unit
 from .runs import Mask, Numbers, RunTable
 
 CHECKS = 64
-"""Before a fit counts as converged. They see a feature of 5% of the domain 24 times in 25."""
+"""The checks that convergence takes. They see a feature of 5% of the domain 24 times in 25."""
 FEWEST_CHECKS = 8
-"""Fewer say too little about the error."""
+"""Fewer checks say too little about the error, or about where runs fail."""
+_RETRIED = 8
+"""Where runs are expected to fail, one check in so many is still made, in case they do not."""
 _STRIDES = np.sqrt([2.0, 3, 7, 11]) % 1
-"""Steps of a Kronecker sequence: irrational, so that it cannot keep time with the grid."""
+"""The first inputs of the checks step by these, as a Kronecker sequence, to cover them evenly."""
 
 Hopeless = Callable[[Floats], Mask]
 """Says at which of some points the model is expected to fail."""
@@ -27,26 +29,24 @@ class Checks:
     def __init__(self, table: RunTable, seed: int) -> None:
         self._table, self.seed = table, seed
         self.runs: Numbers = np.empty(0, np.int64)
+        """The run of each check, or -1 for one that was not made."""
 
     def draw(self, count: int, hopeless: Hopeless | None = None) -> bool:
         """Draw up to this many more, as the budget allows, and say whether any were.
 
-        Once a region has shown that it fails, only one in so many of its checks is run.
+        Once several checks have failed, most of those at `hopeless` points are drawn but not run.
         """
         table, start = self._table, len(self.runs)
         if (count := min(count, table.room)) <= 0:
             return False
         d = table.domain.d
-        shift, unit = (
-            uniform(self.seed, 0, 1, d)[0, : len(_STRIDES)],
-            uniform(self.seed, 1 + start, count, d),
-        )
-        positions = start + np.arange(count)
-        unit[:, : len(shift)] = (shift + positions[:, None] * _STRIDES[:d]) % 1  # They keep apart.
+        shift = uniform(self.seed, 0, 1, d)[0, : len(_STRIDES)]
+        unit, positions = uniform(self.seed, 1 + start, count, d), start + np.arange(count)
+        unit[:, : len(shift)] = (shift + positions[:, None] * _STRIDES[:d]) % 1
         points, made = from_unit(table.domain, unit), np.ones(count, bool)
         answered = self.runs[(self.runs >= 0) & (self.runs < table.answered)]
         if hopeless and table.failed[answered].sum() >= FEWEST_CHECKS:
-            made = ~hopeless(points) | (positions % FEWEST_CHECKS == 0)
+            made = ~hopeless(points) | (positions % _RETRIED == 0)
         self.runs = np.r_[self.runs, np.full(count, -1)]
         self.runs[positions[made]] = table.request_off_grid(unit[made], points[made])
         return True

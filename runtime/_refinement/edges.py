@@ -9,18 +9,18 @@ from __future__ import annotations
 import numpy as np
 
 from .._bases import Floats, Wavelets, X
-from .._grids import Evaluation
+from .._grids import Evaluation, Int32s
 from .growth import Growth
 
-Suspect = tuple[int, int, int, float, int]
-"""A missing child, as its parent, direction and side, with its likely norm and its runs."""
-
-_NEAR = 2.0**-44
-"""A look to either side of an edge: far within the finest cell, and far above a rounding of 1."""
+_BESIDE = 2.0**-44
+"""How far from an edge its two sides are read: within the finest cell, and above rounding."""
 
 
-def hidden_jumps(growth: Growth, unit: Floats) -> list[Suspect]:
-    """The cells beside each step along an axis."""
+def hidden_jumps(growth: Growth, unit: Floats) -> tuple[Int32s, Floats, Floats]:
+    """The missing cells beside each step along an axis, listed as by `Forecast.best`.
+
+    A cell's norm, over `unit`, is that of a jump halfway between the edge and the nearest run.
+    """
     space, suspects = growth.space, []
     for m in np.flatnonzero(~space.chains & (growth.index.levels > 0)).tolist():
         axis = space.axes[m]
@@ -32,7 +32,7 @@ def hidden_jumps(growth: Growth, unit: Floats) -> list[Suspect]:
         on_axis = np.flatnonzero((prefix == 0) & (direction == m) & (node > 0))
         elements = dict(zip(node[on_axis].tolist(), on_axis.tolist(), strict=True))
         width = np.ldexp(1.0, 1 - np.frexp(node[on_axis])[1])
-        sides = ((node[on_axis] + 0.5) * width - 1)[:, None] + [-_NEAR, _NEAR]
+        sides = ((node[on_axis] + 0.5) * width - 1)[:, None] + [-_BESIDE, _BESIDE]
         points = np.repeat(space.to_box(growth.anchor[None]), sides.size, axis=0)
         points[:, m] = axis.box[0] + sides.ravel() * (axis.box[1] - axis.box[0])
         values = Evaluation(growth.index, growth.coefficients).in_box(points)
@@ -45,4 +45,5 @@ def hidden_jumps(growth: Growth, unit: Floats) -> list[Suspect]:
                 if step and cell.bit_length() < growth.caps[m]:
                     norm = step * (gap * 0.5 ** cell.bit_length() / 2) ** 0.5
                     suspects.append((elements[cell], m, side, norm, axis.hierarchy.fine))
-    return suspects
+    table = np.reshape(suspects, (-1, 5))
+    return table[:, :3].astype(np.int32), table[:, 3], table[:, 4]

@@ -11,16 +11,18 @@ from .runs import Mask, RunTable
 _DECAY = 0.25
 """The factor by which a smooth model's terms are expected to shrink with each level."""
 _SMALLEST = 1e-11
-"""Of those expectations, so that least squares stays accurate."""
+"""The least expected size of a term, so that the weights leave least squares accurate."""
 _MOST_WORK = 2e9
 """Rows times gaps squared, past which least squares would take seconds."""
 _MOST_REGIONS = 256
+"""The failed runs that are tried as corners of a region. Each takes a pass over all runs."""
 
 
 def fill_gaps(index: Index, values: Floats) -> None:
     """Replace the rows of NaN in place, by the values that make the interpolant smoothest.
 
-    With very many, each gets the value that its ancestors predict.
+    Smoothest means the least sum of squared terms, each over its expected size. With too many gaps
+    for that, each gets the value that its ancestors predict.
     """
     gaps = np.flatnonzero(np.isnan(values[:, 0]))
     if not len(gaps):
@@ -52,10 +54,11 @@ def fill_gaps(index: Index, values: Floats) -> None:
 
 
 def doomed(table: RunTable, anchor: Floats, points: Floats) -> Mask:
-    """Which points lie beyond a failed row of the grid, as seen from the anchor.
+    """Which points are expected to fail, since they lie beyond a failed run of the grid.
 
-    That holds only where no run has passed. A point is beyond another if it is at least as
-    far out in every input that the other moves.
+    A point is beyond a run if it is at least as far from the anchor, on the same side, in every
+    input where the run differs from the anchor. A failed run counts only while no run beyond it
+    has succeeded.
     """
     x, on_grid = table.points[: table.answered], ~np.isin(np.arange(table.answered), table.off_grid)
     failed, passed = x[table.failed & on_grid], x[~table.failed]

@@ -3,18 +3,13 @@ from numpy.typing import NDArray
 
 from .._grids import Tree
 
-_Ints = NDArray[np.int32]
+_Int32s = NDArray[np.int32]
 _Floats = NDArray[np.float64]
 
 class Forecast:
     open: float
     capped: float
     def __init__(
-        self,
-        tree: Tree,
-        norms: _Floats,
-        caps: _Ints,
-        complete: NDArray[np.uint8],
-        suspects: list[tuple[int, int, int, float, int]],
+        self, tree: Tree, norms: _Floats, caps: _Int32s, complete: NDArray[np.uint8]
     ) -> None: ...
-    def best(self, runs: int) -> tuple[_Ints, _Floats, _Floats]: ...
+    def best(self, count: int) -> tuple[_Int32s, _Floats, _Floats]: ...
