@@ -9,7 +9,7 @@ import typing as _typing
 from . import _renamed  # noqa: F401
 from ._bases import Basis, basis, leja
 from ._grids import Domain, Grid, choice
-from ._surrogates import ConvergenceWarning, Estimate, Report, Sobol, Surrogate, load
+from ._surrogates import ConvergenceWarning, Estimate, Moments, Report, Sobol, Surrogate, load
 
 # Whoever only uses a grid or a surrogate does not load the layers that make them.
 _LATER = {
@@ -24,7 +24,8 @@ _LATER = {
 
 if _typing.TYPE_CHECKING:
     from . import plot
-    from ._execution import fit, interpolate, regress
+    from ._execution.fit import fit, interpolate
+    from ._execution.regress import regress
     from ._studies import Batch, Failure, ModelError, Study
 else:
 
@@ -51,6 +52,7 @@ __all__ = [
     "Failure",
     "Grid",
     "ModelError",
+    "Moments",
     "Report",
     "Sobol",
     "Study",

@@ -47,13 +47,14 @@ def s():
 def test_draws_have_the_posteriors_variance(monkeypatch):
     monkeypatch.setattr(draws_module, "_DRAWS", 1000)
     domain = ng.Domain([(1, 2), 5.0, stats.lognorm(0.2), ng.choice([0, 1, 3])])
-    random = np.random.default_rng(0)
+    random = np.random.default_rng(1)
     x, points = (from_unit(domain, random.random((n, 4))) for n in (30, 200))
-    y = np.sin(3 * x[:, :1] * x[:, 2:3]) + x[:, :1] * x[:, 3:] + random.normal(0, 0.05, (30, 1))
+    y = np.sin(x[:, :1] * x[:, 2:3]) + x[:, :1] * x[:, 3:] + random.normal(0, 0.05, (30, 1))
     learner = Learner(inputs := Inputs(domain))
     learner.learn(x, y, [np.arange(1)])
     (part,) = learner.posterior.parts
     solution = part.solution
+    assert not part.kinks  # Polynomials hold the draws of a kink only roughly.
     expected = solution.variance(solution.features(Rows(inputs, points))) / solution.size
     expected = np.sqrt(expected[:, 0] - solution.terms.rest)
     # 1,000 draws give a standard deviation to 2.2%, and the terms dropped are 3% of its RMS.

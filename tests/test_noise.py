@@ -161,5 +161,5 @@ def test_noise_in_a_part_of_the_domain():
 
 def test_a_fit_that_has_seen_nothing_vary_claims_no_accuracy():
     with pytest.warns(ng.ConvergenceWarning, match="^budget"):
-        s = ng.fit(lambda x: np.maximum(x.sum(axis=1) - 8, 0), 12, max_runs=10)
+        s = ng.fit(lambda x: np.maximum(x.sum(axis=1) - 11, 0), 12, max_runs=10)
     assert np.isnan(s.report.error_estimate)

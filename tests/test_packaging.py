@@ -43,7 +43,9 @@ def test_the_sdist_holds_every_source_and_no_kernel_of_the_user(checkout):
 
 def test_the_wheel_holds_templates_and_types_and_no_kernel_of_the_user(checkout):
     assert files(checkout / "lib/gen/templates") == files(checkout / "templates")
-    python = {name for name in files(checkout / "runtime") if name.endswith((".py", ".pyi", ".in"))}
+    python = {
+        name for name in files(checkout / "runtime") if name.endswith((".py", ".pyi", ".in", ".j2"))
+    }
     assert files(checkout / "lib/nestgrid") == python | {"py.typed", "kernels/__init__.py"}
 
 

@@ -30,7 +30,13 @@ def with_kinks(evidence: Evidence, loss: float, prior: Prior) -> Prior:
         if (moved := relocated(evidence, found)).kinks != found.kinks:
             better, found = evidence.climb([moved])
         better, found = _pruned(evidence, better, found)
-        if better > loss - _PRICE * max(len(found.kinks) - len(prior.kinks), 1):
+        price, rival = _PRICE * max(len(found.kinks) - len(prior.kinks), 1), found
+        if better < loss - price:  # The gain may have come from the longer search alone.
+            while len(rival.kinks) > len(prior.kinks):
+                rival = rival.without_kink(len(prior.kinks))
+            if rival is not found:
+                loss, prior = min((loss, prior), evidence.climb([rival]), key=lambda own: own[0])
+        if better > loss - price:
             break
         loss, prior = better, found
     return prior

@@ -59,6 +59,12 @@ class Learner:
         return _excess(*np.hypot.reduce(self._surprises, axis=0, initial=0)[:2])
 
     @property
+    def surprise(self) -> Floats:
+        """Each output's RMS error at the runs of the last two rounds, before it learned them."""
+        errors, *_, count = np.hypot.reduce(self._surprises, axis=0, initial=0)
+        return np.asarray(errors / np.maximum(count, 1))
+
+    @property
     def pointwise(self) -> Floats:
         """As `calibration`, but every run counts alike, however small its claimed error."""
         excess = _excess(*np.hypot.reduce(self._surprises, axis=0, initial=0)[2:])
@@ -183,13 +189,10 @@ class Learner:
                 continue
             prior, couplings, _ = self._beliefs[key]
             solution = solve(self.inputs, prior, couplings, x, fitted)
-            part, evidence = Part(columns, solution, prior.kinks, scale, None), solution.evidence
-            if key[1]:
-                part = _unbiased(
-                    part._replace(ceiling=fitted.max(axis=0)),
-                    Rows(self.inputs, x[-MOST_ROWS:]),
-                    y[-MOST_ROWS:],
-                )
+            bounds, evidence = np.array([fitted.min(axis=0), fitted.max(axis=0)]), solution.evidence
+            part = Part(columns, solution, prior.kinks, scale, bounds, key[1])
+            if part.logarithm:
+                part = _unbiased(part, Rows(self.inputs, x[-MOST_ROWS:]), y[-MOST_ROWS:])
                 evidence = evidence - (len(y) - 1) * fitted.mean(axis=0) - _LOG_PRICE
             wins = evidence > best[columns]
             best[columns[wins]], owner[columns[wins]] = evidence[wins], len(parts)

@@ -91,7 +91,7 @@ def _judged(
     mean, uncertainty, _ = posterior.predict(points)
     margin, uncertainty = np.abs(mean - limit), calibration * uncertainty
     with np.errstate(all="ignore"):
-        for k in (part.columns for part in posterior.parts if part.ceiling is not None):
+        for k in (part.columns for part in posterior.parts if part.logarithm):
             ratio = mean[:, k] / limit
             margin[:, k] = np.where(ratio > 0, np.abs(mean[:, k] * np.log(ratio)), margin[:, k])
         # Student's t has heavy tails, so a large region of small doubt still counts.

@@ -23,36 +23,50 @@ _BLOCK = 512
 class Part(NamedTuple):
     """The posterior of some outputs that share a prior. They are `scale` times what is fitted.
 
-    With a `ceiling`, what is fitted is the logarithm, and that is the largest one among the runs.
+    `bounds` are [2, output]: the least and the greatest of what is fitted, among the runs.
     """
 
     columns: Columns
     solution: Solution
     kinks: Kinks
     scale: Floats
-    ceiling: Floats | None
+    bounds: Floats
+    logarithm: bool
 
     def take(self, chosen: NDArray[np.bool_]) -> Part:
         """That of some of its outputs."""
-        ceiling = None if self.ceiling is None else self.ceiling[chosen]
-        solution = self.solution.take(chosen)
-        return Part(self.columns[chosen], solution, self.kinks, self.scale[chosen], ceiling)
+        return self._replace(
+            columns=self.columns[chosen],
+            solution=self.solution.take(chosen),
+            scale=self.scale[chosen],
+            bounds=self.bounds[:, chosen],
+        )
 
     def predict(self, features: Floats) -> Floats:
-        """[row, output]: the prediction."""
+        """[row, output]: the prediction. It leaves the runs' bounds only as far as it is sure.
+
+        Polynomials go wild in a tail or where runs fail, and an exponential magnifies that.
+        """
         fitted = self.solution.predict(features)
-        if self.ceiling is None:
-            return self.scale * fitted
-        # An exponential magnifies any error, so it passes the runs only as far as it is sure.
-        if (beyond := (fitted > self.ceiling).any(axis=1)).any():
-            excess = np.maximum(fitted[beyond] - self.ceiling, 0)
-            doubt = np.sqrt(self.solution.variance(features[beyond]))
-            fitted[beyond] += excess / (1 + excess * doubt) - excess
-        return np.asarray(self.scale * np.exp(np.minimum(fitted, -np.log(np.finfo(float).eps))))
+        excess = fitted - fitted.clip(*self.bounds)
+        if (beyond := excess.any(axis=1)).any():
+            excess, variance = excess[beyond], self.solution.variance(features[beyond])
+            damping = variance / np.ptp(self.bounds, axis=0) ** 2
+            if self.logarithm:
+                damping += np.maximum(excess, 0) * np.sqrt(variance)
+            fitted[beyond] -= excess * damping / (1 + damping)
+        if self.logarithm:
+            fitted = np.exp(np.minimum(fitted, -np.log(np.finfo(float).eps)))
+        return np.asarray(self.scale * fitted)
+
+    def deviation(self, features: Floats) -> Floats:
+        """[row, output]: the standard error of what is fitted, but no more than the runs span."""
+        deviation = np.sqrt(self.solution.variance(features))
+        return np.asarray(np.minimum(deviation, np.ptp(self.bounds, axis=0)))
 
     def slope(self, predicted: Floats) -> Floats:
         """[row, output]: the change of an output per change of what is fitted."""
-        return np.abs(self.scale + 0 * predicted if self.ceiling is None else predicted)
+        return np.abs(predicted if self.logarithm else self.scale + 0 * predicted)
 
 
 class Prediction(NamedTuple):
@@ -104,7 +118,7 @@ class Posterior(NamedTuple):
             solution, where = part.solution, (block, part.columns)
             mean[where] = predicted = part.predict(features)
             slope = part.slope(predicted)
-            uncertainty[where] = slope * np.sqrt(solution.variance(features))
+            uncertainty[where] = slope * part.deviation(features)
             scatter = np.maximum(solution.nugget - solution.terms.rest, 0) * solution.size
             noise[where] = slope * np.sqrt(scatter)
         return Prediction(mean, uncertainty, noise)

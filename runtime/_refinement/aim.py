@@ -11,8 +11,9 @@ from scipy import special
 
 from .._bases import Floats
 from .._posterior import Learner, one_thread, probabilities, resampled, sides
-from .auto import SMALL_BUDGET, Auto
+from .auto import Auto
 from .checks import CHECKS, FEWEST_CHECKS, sample
+from .diagnosis import SMALL_BUDGET
 from .expansion import Focus
 from .options import Limit
 from .strategy import MEMORY, Assessment, Result, Verdict, rms

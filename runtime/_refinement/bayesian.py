@@ -86,7 +86,7 @@ class Bayesian:
         self.past.add(table.answered, now.error)
         outgrown = self._values.posterior.outgrown(now.error) & now.unmet & (self._unit < np.inf)
         stuck = self.past.stuck() & drowned(now.noise, self._errors.total)
-        return now._replace(stuck=stuck | outgrown, capped=bool(outgrown.any()))
+        return now._replace(stuck=stuck | outgrown, outgrown=bool(outgrown.any()))
 
     @one_thread
     def confirm(self, missing: int) -> bool:

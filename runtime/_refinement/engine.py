@@ -181,6 +181,7 @@ def report_of(verdict: Verdict, table: RunTable, history: tuple[tuple[int, float
         float(errors.max()),
         int(table.failed.sum()),
     )
+    noise = None if verdict.noise is None else verdict.noise * ~np.isnan(verdict.targets)
     return Report(
         runs,
         verdict.reason.startswith("tolerance"),
@@ -193,9 +194,7 @@ def report_of(verdict: Verdict, table: RunTable, history: tuple[tuple[int, float
         bases=basis_names(Grid(result.elements)) if result else (),
         failed=failed,
         failed_share=verdict.failed_share if failed else 0.0,
-        advice=advice(table.values[~table.failed], verdict.noise, table.outputs)
-        if verdict.reason
-        else "",
+        advice=advice(table.values[~table.failed], noise, table.outputs) if verdict.reason else "",
         added=len(table.added),
         findings=result.findings if result else (),
         output_noise=None

@@ -69,11 +69,15 @@ def groups_of(outputs: Outputs) -> list[Columns]:
 def errors_of(learner: Learner, average: Average, posterior: Posterior | None = None) -> Errors:
     """The calibrated errors of the learner's posterior, or of another from the same runs."""
     posterior = posterior or learner.posterior
-    average, calibration = average.affordable(len(posterior.constants)), learner.calibration
+    average = average.affordable(len(posterior.constants))
     mean, uncertainty, noise = posterior.predict(average.points)
     gaps = [average.rms(posterior.gap_errors(gap, average.points)) for gap in posterior.gaps()]
-    # Whatever the runs' surprises show beyond the claims is laid to both parts alike.
-    smooth, scatter = calibration * average.rms(uncertainty), calibration * average.rms(noise)
+    smooth, scatter = average.rms(uncertainty), average.rms(noise)
+    # Whatever the runs' surprises show beyond the claims is laid to both parts alike. A posterior
+    # that has since raised its own claim to those surprises needs no more.
+    claim = np.hypot(smooth, scatter)
+    calibration = np.minimum(learner.calibration, learner.surprise / np.where(claim, claim, 1))
+    smooth, scatter = np.maximum(calibration, 1) * [smooth, scatter]
     own = np.hypot.reduce([smooth, *gaps])
     mean -= mean[0].copy()
     mean -= np.average(mean, axis=0, weights=average.weights)
@@ -102,7 +106,7 @@ def regression(
         )
         results.append(result._replace(findings=findings(posterior, outputs)))
         spoilt = result.errors > np.sqrt(2) * errors.total + rounding
-        if not any(spoilt[p.columns].any() for p in posterior.parts if p.ceiling is not None):
+        if not any(spoilt[p.columns].any() for p in posterior.parts if p.logarithm):
             break
         posterior = learner.without_logarithms(x, y)
     scale = np.where(errors.spread > 0, errors.spread, np.inf)
@@ -160,7 +164,7 @@ def _uncertainty(
         scale=np.ones(len(drawn)),
     )
     for g, part in enumerate(posterior.parts):
-        known.group[part.columns], known.relative[part.columns] = g, part.ceiling is not None
+        known.group[part.columns], known.relative[part.columns] = g, part.logarithm
     sizes = average.rms(known.at(domain, average.points, values))
     scale = np.divide(drawn, sizes, out=np.zeros_like(drawn), where=sizes > 0)
     known.group[scale == 0] = -1
@@ -194,7 +198,7 @@ def findings(posterior: Posterior, outputs: Outputs) -> tuple[str, ...]:
                 names.append(labels[own[0]] if len(own) == 1 else f"{len(own):,} values of {name}")
         return ", ".join(names[:_FEW_OUTPUTS]) + ", ..." * (len(names) > _FEW_OUTPUTS)
 
-    logarithms = [part.columns for part in posterior.parts if part.ceiling is not None]
+    logarithms = [part.columns for part in posterior.parts if part.logarithm]
     found = (
         [f"the logarithm of {whose(np.sort(np.concatenate(logarithms)))} was fitted"]
         if logarithms

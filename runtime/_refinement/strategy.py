@@ -96,6 +96,8 @@ class Assessment(NamedTuple):
     """Whether the error lies beyond what the deepest level or the highest degree can hold."""
     flat: bool
     """Whether every run gave the same values."""
+    outgrown: bool = False
+    """Whether the posterior is stuck because its functions of some input are too coarse."""
 
     @property
     def unmet(self) -> Mask:
