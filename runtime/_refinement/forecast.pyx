@@ -48,6 +48,22 @@ cdef union Child:
     int32_t element  # once it is present
 
 
+cdef double root_square(Tree tree, const double[::1] squares) noexcept:
+    """The root's squared norm in a product with the same first steps in pairs of directions.
+
+    Its real norm says nothing, since adding a constant to the model changes it.
+    """
+    cdef double products = 0, pairs = exp(2.0 * NOTHING)
+    cdef Element* own
+    cdef int64_t e
+    for e in range(1, tree.count):
+        own = tree.elements + e
+        if own.depth == 2 and own.node == tree.elements[own.prefix].node == 0:
+            pairs += squares[e]
+            products += squares[tree.parents[own.first]] * squares[tree.parents[own.first + 1]]
+    return products / pairs
+
+
 @cython.final
 cdef class Forecast:
     """The forecasts for a tree whose elements have these norms.
@@ -78,8 +94,8 @@ cdef class Forecast:
             raise ValueError("each element needs a finite norm")
         self.tree, self.d, self.caps, self.complete = tree, len(caps), caps, complete
         squares = np.square(norms) / np.diff(tree.keys()[3])
-        # Adding a constant to the model changes the root's norm, so that of the rest stands in.
-        squares[0] = np.square(norms[1:]).sum()
+        variance = np.square(norms[1:]).sum()
+        squares[0] = max(variance, root_square(tree, squares))
         self.size = np.maximum(np.log(squares + 1e-300) / 2, NOTHING).astype(np.float32)
         self.expected = np.full(tree.count, NOTHING, np.float32)
         self.distrust = np.full(tree.count, NOTHING, np.float32)
@@ -89,7 +105,7 @@ cdef class Forecast:
         self.children = np.full((tree.count, self.d + deepest), NOTHING, np.float32)
         self.state = np.zeros((tree.count, self.d + deepest), np.uint8)
         self.survey_levels()
-        self.link_children()
+        self.link_children(variance)
         for e in range(1, tree.count):
             self.extrapolate(e)
         self.open, self.capped = sqrt(self.open), sqrt(self.capped)
@@ -149,7 +165,7 @@ cdef class Forecast:
                     self.size[parent] = max(self.size[parent], self.size[e])
                 part = tree.elements + part.prefix
 
-    cdef void link_children(self) noexcept:
+    cdef void link_children(self, double variance) noexcept:
         """Enter the children that are present. An input with no run yet may matter as any other."""
         cdef Element* part
         cdef int64_t e
@@ -163,8 +179,8 @@ cdef class Forecast:
                 part = self.tree.elements + part.prefix
         for column in range(self.d):
             if self.state[0, column] == OPEN and self.caps[column] >= 0:
-                self.child(0, column).size = max(self.size[0], NOTHING + 1)
-                self.open += exp(2 * self.size[0]) / self.d
+                self.child(0, column).size = max(log(variance) / 2, NOTHING + 1)
+                self.open += variance / self.d
 
     cdef void extrapolate(self, int64_t e) noexcept:
         """Forecast the children of an element, after those of its parents."""
