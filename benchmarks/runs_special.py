@@ -54,7 +54,7 @@ def engine_time(model, d, budget):
 
     start = time.perf_counter()
     with warnings.catch_warnings(action="ignore"):
-        runs = ng.fit(timed, d, tol=1e-13, max_runs=budget).report.runs
+        runs = ng.fit(timed, d, tol=1e-13, max_runs=budget, stop_on_noise=False).report.runs
     return (time.perf_counter() - start - in_model) / runs, runs
 
 
