@@ -158,15 +158,20 @@ class Learner:
         latest = slice(
             -min(MOST_ROWS, int(np.sqrt(_MOST_ENTRIES / len(self.inputs.varying)))), None
         )
+        # An output that is all noise would teach the others of its group that they are noisy.
+        drowned = np.zeros(y.shape[1], bool)
+        for part in self.posterior.parts if self.rows else ():
+            drowned[part.columns] = part.solution.drowned
         for key, columns, _, fitted in self._forms(y):
             known = self._beliefs.get(key)
             # Kinks, and the form that lost, get a search once in two rounds, or while it is cheap.
             thorough = not known or n >= 1.6 * known.searched
             if not (thorough or key in self._used):
                 continue
-            chosen, weights = representatives(
-                np.hypot.reduce(y[:, columns] - y[:, columns].mean(axis=0))
-            )
+            heard = np.flatnonzero(~drowned[columns] | drowned[columns].all())
+            own = y[:, columns[heard]]
+            chosen, weights = representatives(np.hypot.reduce(own - own.mean(axis=0)))
+            chosen = heard[chosen]
             rows = Rows(self.inputs, x[latest])
             evidence = Evidence(rows, fitted[latest, chosen], weights)
             starts = [plain, relocated(evidence, known.prior)] if known else [plain]

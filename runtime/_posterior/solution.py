@@ -9,6 +9,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import linalg
 from scipy.linalg import lapack
 
@@ -38,6 +39,11 @@ class Solution(NamedTuple):
     nugget: Floats
     """The variance of the noise and of the terms left out, as a share of `size`."""
     evidence: Floats
+
+    @property
+    def drowned(self) -> NDArray[np.bool_]:
+        """Which outputs' noise is greater than what the terms explain at the rows."""
+        return np.asarray(self.rows * self.nugget * self.size > self.strengths @ self.weights**2)
 
     def take(self, outputs: Any) -> Solution:
         """That of some outputs."""

@@ -151,7 +151,7 @@ class Auto:
 
     def _decide(self, now: Assessment) -> Verdict | Assessment:
         """The verdict; or after a handover, the new leader's assessment."""
-        if not now.unmet.any():
+        if not now.lagging.any():
             if isinstance(outcome := self._converge(now), Verdict):
                 return outcome
             now = outcome
@@ -165,7 +165,7 @@ class Auto:
             return self._verdict(now)
         if not (self._table.room or self._options.checks):  # With no runs left, half will do.
             wanted = max(min(wanted, CHECKS) // 2, FEWEST_CHECKS)
-        if now.checks < wanted:
+        if now.checks < wanted or now.unmet.any():
             return now
         result = self._grid.result() if self._grid_leads else self.result()
         if (result.errors > now.target).any():  # The expansion of the posterior fell short.

@@ -74,18 +74,19 @@ class Bayesian:
                 rms_bound(self._rows(np.r_[fresh, self._runs()])[1][: len(fresh)] - predicted),
             )
             now = self._assessment(tol, rtol, ignored)
-            if len(fresh) < wanted and table.room and not (now.unmet & ~ignored).any():
+            if len(fresh) < wanted and table.room and not (now.lagging & ~ignored).any():
                 return now
         elif self._seen < table.answered:
             self._checked = 0, np.zeros(1)
         self._learn(table.answered)
         self._seen_checks = len(self._checks.runs)
         now = self._assessment(tol, rtol, ignored)
-        if trial and (now.unmet & ~ignored).any():
+        if trial and (now.lagging & ~ignored).any():
             self._checked = 0, self._checked[1]
         self.past.add(table.answered, now.error)
-        outgrown = self._values.posterior.outgrown(now.error) & now.unmet & (self._unit < np.inf)
-        stuck = self.past.stuck() & drowned(now.noise, self._errors.total)
+        steering = self._unit < np.inf
+        outgrown = self._values.posterior.outgrown(now.error) & now.unmet & steering
+        stuck = self.past.stuck() & drowned(now.noise, self._errors.total) & steering
         return now._replace(stuck=stuck | outgrown, outgrown=bool(outgrown.any()))
 
     @one_thread

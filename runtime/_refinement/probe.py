@@ -18,7 +18,7 @@ from .runs import Numbers, RunTable
 from .strategy import rms
 
 LINES = 12
-"""Of a whole probe. The model is noisy if a quarter of them, and at least two, are rough."""
+"""Of a whole probe. The model is noisy if a quarter of them are rough."""
 _ORDER = 6
 """Roughness is the difference of this order along a line, which a smooth model leaves tiny."""
 _STEP = 0.0035
@@ -84,7 +84,7 @@ class Probe:
             rough &= (roughness / (_AMPLIFIED * _COARSER**_ORDER) > finer) | (
                 roughness / _AMPLIFIED < finer
             )
-        return np.where(rough.sum(axis=0) >= max(len(lines) / 4, 2), rms(roughness), 0)
+        return np.where(rough.sum(axis=0) >= max(len(lines) / 4, 1), rms(roughness), 0)
 
 
 def _roughness(lines: Floats) -> Floats:

@@ -104,6 +104,12 @@ class Assessment(NamedTuple):
         """Which outputs are above their tolerance."""
         return self.error > self.target
 
+    @property
+    def lagging(self) -> Mask:
+        """Those of them that more runs may help: not the ones that are all noise, beside others."""
+        idle = drowned(self.noise, self.spread)
+        return self.unmet & (~idle | idle.all())
+
 
 class History:
     """A row for each round: the runs so far, and each output's estimated error."""
