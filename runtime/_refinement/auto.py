@@ -254,6 +254,7 @@ class Auto:
     def _end(self, now: Assessment, diagnosis: Diagnosis) -> Verdict:
         """End short of the tolerance, with the best function that the runs give."""
         doubtful = (now.stuck & (now.error > now.rounding)) | (now.error > _UNRESOLVED * now.spread)
+        doubtful &= now.checks >= FEWEST_CHECKS // 2  # With fewer, a comparison is a guess.
         if self._grid_leads and self._may_regress and (self._bayesian or doubtful[now.unmet].any()):
             now = now._replace(noise=self._hand_to_posterior(now).noise)
             self._grid_leads = True
