@@ -23,6 +23,10 @@ GROWTH = 4 / 3
 """Of the runs from one round to the next. Smaller rounds chose no better."""
 _LOG_PRICE = 2
 """The log evidence by which a logarithm must win, since a plain fit extrapolates more safely."""
+_IDLE = 1.6
+"""Growth of the runs between searches for kinks, and of the form that lost: two rounds."""
+_CHEAP = 100
+"""Up to so many rows, every round searches for kinks."""
 REPRESENTATIVES = 32
 """The outputs of a series or a field that speak for it, wherever all would cost too much."""
 _MOST_ENTRIES = 2 * 10**7
@@ -86,7 +90,8 @@ class Learner:
         for n in stages:
             if 1 < self.rows < n:
                 self._note_surprise(x[self.rows : n][:MOST_ROWS], y[self.rows : n][:MOST_ROWS])
-            self._improve_priors(x[:n], y[:n])
+            if self.rows < MOST_ROWS or n == stages[0]:  # More rows would only replace these.
+                self._improve_priors(x[:n], y[:n])
             self.rows, self.posterior = n, self._condition(x[:n], y[:n])
         self._checksum = zlib.crc32(y.tobytes())
 
@@ -164,8 +169,7 @@ class Learner:
             drowned[part.columns] = part.solution.drowned
         for key, columns, _, fitted in self._forms(y):
             known = self._beliefs.get(key)
-            # Kinks, and the form that lost, get a search once in two rounds, or while it is cheap.
-            thorough = not known or n >= 1.6 * known.searched
+            thorough = not known or n >= _IDLE * known.searched
             if not (thorough or key in self._used):
                 continue
             heard = np.flatnonzero(~drowned[columns] | drowned[columns].all())
@@ -177,11 +181,13 @@ class Learner:
             starts = [plain, relocated(evidence, known.prior)] if known else [plain]
             starts += [start.noisy() for start in starts]
             loss, prior = evidence.climb(starts)
-            if thorough or n <= 100:
+            if thorough or n <= _CHEAP:
                 prior = with_kinks(evidence, loss, prior)
-            couplings = learn_couplings(
-                Terms(self.inputs, prior, n), prior, rows, fitted[latest, chosen], weights
-            )
+            if known and key not in self._used and n > _CHEAP:
+                couplings = known.couplings
+            else:
+                terms = Terms(self.inputs, prior, n)
+                couplings = learn_couplings(terms, prior, rows, fitted[latest, chosen], weights)
             self._beliefs[key] = Belief(
                 prior, couplings, known.searched if known and not thorough else n
             )

@@ -32,7 +32,9 @@ from .strategy import MEMORY, Assessment, History, Result, drowned, rms_bound, r
 _CANDIDATES = 1024
 """Random points from which a round is chosen, and over which the error is averaged."""
 _WIDENED = 2.0
-"""The factor on the normal score of a widened input. 1 in 20 is then beyond 4 deviations."""
+"""The factor on the normal score of a widened input."""
+_FARTHEST = 4.0
+"""In standard deviations. Further out, models turn singular, and one run there spoils the rest."""
 
 
 class Bayesian:
@@ -214,7 +216,7 @@ class Bayesian:
             scores = special.ndtri(sample(self._options.seed, self._seen, _CANDIDATES, domain.d))
             scores[np.arange(1, _CANDIDATES, 2), np.resize(varying, _CANDIDATES // 2)] *= _WIDENED
             density = np.exp(scores[:, varying] ** 2 * (1 - _WIDENED**-2) / 2) / _WIDENED
-            points = from_unit(domain, probabilities(scores))
+            points = from_unit(domain, probabilities(scores.clip(-_FARTHEST, _FARTHEST)))
             self._drawn = self._seen, Average(points, 2 / (1 + density.mean(axis=1)))
         return self._drawn[1]
 
