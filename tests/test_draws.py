@@ -10,11 +10,13 @@ import pytest
 from scipy import stats
 
 import nestgrid as ng
+from nestgrid._analysis import relabelled
+from nestgrid._analysis.scatter import draws_rms
 from nestgrid._grids import from_unit
 from nestgrid._posterior import Inputs, Learner, draws_of
 from nestgrid._posterior import draws as draws_module
 from nestgrid._posterior.functions import Rows
-from nestgrid._surrogates import from_bytes, relabelled, runs_of, to_bytes, uncertainty_of
+from nestgrid._surrogates import from_bytes, runs_of, to_bytes, uncertainty_of
 
 DOMAIN = {"a": (0, 1), "b": (0, 1)}
 POINTS = np.random.default_rng(9).random((500, 2))
@@ -59,7 +61,7 @@ def test_draws_have_the_posteriors_variance(monkeypatch):
     expected = np.sqrt(expected[:, 0] - solution.terms.rest)
     # 1,000 draws give a standard deviation to 2.2%, and the terms dropped are 3% of its RMS.
     slack = 0.05 * np.sqrt(np.mean(expected**2))
-    np.testing.assert_allclose(draws_of(inputs, part).rms(points), expected, 0.08, slack)
+    np.testing.assert_allclose(draws_rms(draws_of(inputs, part), points), expected, 0.08, slack)
 
 
 def test_bars_on_noisy_rows_match_the_scatter_between_tables():

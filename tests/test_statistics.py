@@ -8,7 +8,7 @@ from functions import ishigami
 from scipy import stats
 
 import nestgrid as ng
-from nestgrid._surrogates import sampling
+from nestgrid._analysis import sampling
 
 
 @pytest.mark.parametrize("name", ALL)

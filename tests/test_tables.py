@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import nestgrid as ng
+from nestgrid._analysis.cube import unit_to_box
 from nestgrid._grids import Random
 from nestgrid._grids.distribution import NUDGE
 from nestgrid._grids.table import Table
@@ -61,7 +62,7 @@ def test_probabilities_and_densities_are_scipys(name):
 def test_many_quantiles_are_those_of_a_few_even_in_the_tails(name):
     space = ng.Surrogate(ng.Grid.sparse([LAWS[name]], -1, ng.leja()), [0.0])._index.space
     u = probabilities(np.random.default_rng(1))[:, None]
-    few, many = space.unit_to_box(u), space.unit_to_box(np.tile(u, (20, 1)))[: len(u)]
+    few, many = unit_to_box(space, u), unit_to_box(space, np.tile(u, (20, 1)))[: len(u)]
     assert_allclose(many, few, rtol=1e-13, atol=1e-13 * few[:2000].std())
 
 

@@ -1,24 +1,52 @@
-"""What follows from a surrogate: its terms, its error bars and the probability of rare values."""
+"""What follows from a surrogate: samples, sensitivities, terms, error bars and other surrogates."""
 
-from .bars import index_errors, moment_errors, quantile_errors
-from .exceedance import Risk, cut_probability, exceedance, risks
+from .bars import moment_errors, quantile
+from .cube import anchored_of
+from .derived import named_output, prune, relabelled, select
+from .exceedance import cut_probability, exceedance, risks
 from .expansion import conditional_mean, degrees_of, index_of_degrees, terms
 from .moments import moments
-from .rare import Tail, tail_of
+from .rare import tail_of
+from .sampling import Sample
+from .scatter import errors_at, point_errors, undrawn
+from .sensitivity import (
+    aggregated,
+    context_of,
+    group_index,
+    has_posterior,
+    interactions,
+    shapley_effects,
+    sobol_error,
+    sobol_state,
+)
 
 __all__ = [
-    "Risk",
-    "Tail",
+    "Sample",
+    "aggregated",
+    "anchored_of",
     "conditional_mean",
+    "context_of",
     "cut_probability",
     "degrees_of",
+    "errors_at",
     "exceedance",
-    "index_errors",
+    "group_index",
+    "has_posterior",
     "index_of_degrees",
+    "interactions",
     "moment_errors",
     "moments",
-    "quantile_errors",
+    "named_output",
+    "point_errors",
+    "prune",
+    "quantile",
+    "relabelled",
     "risks",
+    "select",
+    "shapley_effects",
+    "sobol_error",
+    "sobol_state",
     "tail_of",
     "terms",
+    "undrawn",
 ]

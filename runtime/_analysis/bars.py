@@ -5,22 +5,21 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from .._arguments import real
 from .._bases import Floats
-from .._grids import DIRECTION, layout, orthonormal
+from .._grids import DIRECTION, Grid, layout, orthonormal
 from .._surrogates import (
     Draws,
     Estimate,
-    Outputs,
-    Report,
-    Sobol,
-    Spread,
     Surrogate,
-    anchored_of,
     uncertainty_of,
 )
+from .cube import anchored_of, on_cube, outputs_on_cube
 from .rare import widened
-from .scatter import Scatter, concentrated, on_cube, outputs_on_cube
+from .sampling import Sample, Seed
+from .scatter import Scatter, concentrated
 
 _POINTS = 2**13
 """That stand for the domain. They add about 1% of the RMS error to a bar."""
@@ -46,8 +45,13 @@ def moment_errors(s: Surrogate) -> Floats:
     return _spread_out(s, effect, 4, unit)
 
 
-def quantile_errors(s: Surrogate, q: Floats, sampled: Estimate, n: int) -> Estimate:
-    """Widen the errors of quantiles from n samples by those of a posterior, if there is one."""
+def quantile(s: Surrogate, given: ArrayLike, n: int, seed: Seed) -> Estimate:
+    """Quantiles from n samples. Their errors include those of a posterior, if there is one."""
+    q = real("q", given)
+    if not ((q > 0) & (q < 1)).all():
+        raise ValueError(f"q must lie strictly between 0 and 1, not {given!r}")
+    sample = Sample(s, n, seed)
+    sampled, n = sample.quantile(q), sample.n
 
     def effect(k: int, values: Floats, scatter: Scatter) -> Floats:
         models = np.quantile(scatter.models(k, values), q.ravel(), axis=1)
@@ -126,8 +130,7 @@ def _unit(s: Surrogate, count: int) -> Floats:
 
 def _shares(draws: Draws) -> Floats:
     """[first or total index of an input, draw]."""
-    spread, outputs = Spread(draws.index, draws.coefficients), Outputs(draws.coefficients.shape[1:])
-    indices = Sobol(draws.index, spread, outputs, Report(0, True, "", 0.0))
+    indices = Surrogate(Grid(draws.index), draws.coefficients).sobol()
     return np.vstack([indices.first, indices.total])
 
 

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._arguments import by_name, columns_of, real
 from .._bases import Floats
 from .._grids import Domain, Random
-from .._surrogates import Estimate, Sample, Surrogate, outputs_of, uncertainty_of
+from .._surrogates import Estimate, Outputs, Surrogate, outputs_of, uncertainty_of
+from .cube import outputs_on_cube
 from .rare import Tail, tail_of
-from .scatter import Scatter, concentrated, outputs_on_cube
+from .sampling import Sample, Seed
+from .scatter import Scatter, concentrated
 
 _RARE, _ENOUGH = 0.01, 10_000
 """An event is followed into its tail if it is this rare, unless so many samples have hit it."""
@@ -32,8 +35,11 @@ class Risk(NamedTuple):
     error: float
 
 
-def exceedance(s: Surrogate, sample: Sample, threshold: Floats, below: bool) -> Estimate:
+def exceedance(s: Surrogate, given: Any, below: bool, n: int, seed: Seed) -> Estimate:
     """For each output, the probability of lying above the threshold, or else below it."""
+    if not isinstance(below, bool | np.bool_):
+        raise TypeError(f"below must be True or False, not {below!r}")
+    threshold, sample = _numbers(outputs_of(s), "threshold", given), Sample(s, n, seed)
     n, domain, limits = sample.n, s.grid.domain, threshold.ravel()
     hits = sample.count(threshold, below).ravel()
     # Laplace's rule keeps the error above 0 if no sample passes, or all do.
@@ -88,6 +94,26 @@ def risks(s: Surrogate) -> list[Risk]:
 def cut_probability(domain: Domain) -> float:
     """The probability of the inputs' cut tails, about which a surrogate says nothing."""
     return sum(float(source.tails.sum()) for source in domain.inputs if isinstance(source, Random))
+
+
+def _numbers(outputs: Outputs, what: str, given: Any) -> Floats:
+    """An array in the outputs' shape, given as such, as one number, or as either by name."""
+    columns = columns_of(given)
+    if columns and not columns.ordered and not outputs.named:
+        raise ValueError(f"{what} goes by name, but the outputs have no names")
+    if columns and outputs.named:
+        # A Series has no room for an array, so it may name each number, as in curve[3].
+        each = columns.ordered and not set(outputs.names) <= set(columns.labels)
+        shapes = dict.fromkeys(outputs.labels(), ()) if each else outputs.named
+        if found := by_name(what, columns._replace(noun="entry"), list(shapes)):
+            parts = [_numbers(Outputs(shapes[n]), f"{what}[{n!r}]", found[n]) for n in shapes]
+            return np.concatenate(parts, axis=None).reshape(outputs.shape)
+    numbers = real(what, given)
+    if np.isnan(numbers).any() or numbers.shape not in ((), outputs.shape):
+        raise ValueError(
+            f"{what} must be a number, or numbers of shape {outputs.shape}, not {given!r}"
+        )
+    return np.broadcast_to(numbers, outputs.shape)
 
 
 def _rare(s: Surrogate, limits: Floats, seldom: NDArray[np.bool_]) -> list[int]:

@@ -12,7 +12,15 @@ from numpy.typing import NDArray
 from .._arguments import require_room
 from .._bases import INTEGRAL, Floats
 from .._grids import Domain, Grid, Index, Space, blocks, input_index, layout
-from .._surrogates import Draws, Surrogate, anchored_of, outputs_of, uncertainty_of, with_posterior
+from .._surrogates import (
+    Draws,
+    Surrogate,
+    add_rows,
+    outputs_of,
+    uncertainty_of,
+    with_posterior,
+)
+from .cube import anchored_of
 
 Ints = NDArray[np.int64]
 
@@ -135,6 +143,6 @@ def _averaged(index: Index, anchored: Floats, kept: Sequence[int]) -> tuple[Inde
     means, shapes = space.table(INTEGRAL), space.shapes.copy()
     shapes[list(kept), -1] = len(means)
     weights = blocks.products(index.keys, shapes, np.concatenate([means, np.ones_like(means[:1])]))
-    coefficients = np.zeros((result.size, *anchored.shape[1:]))
-    np.add.at(coefficients, rows, (anchored.T * weights).T)
+    coefficients = np.zeros((result.size, anchored.shape[1]))
+    add_rows(coefficients, rows, anchored * weights[:, None])
     return result, coefficients

@@ -4,21 +4,25 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._arguments import MAX_SIZE, whole
 from .._bases import Floats
-from .._surrogates import Estimate, Moments, Surrogate, uncertainty_of
+from .._surrogates import Estimate, Moments, Surrogate
 from .bars import moment_errors
+from .cube import outputs_on_cube
 from .rare import widened
-from .scatter import outputs_on_cube
+from .sampling import Seed
+from .scatter import undrawn
 
 _PIECE = 2**18
 """Numbers evaluated at a time."""
 
 
-def moments(s: Surrogate, n: int, random: np.random.Generator) -> Moments:
+def moments(s: Surrogate, n: int, seed: Seed) -> Moments:
     """The mean and the standard deviation are exact, and the other two are sampled.
 
     The tails decide those, so the sample is widened.
     """
+    n, random = whole("n", n, 10, MAX_SIZE), np.random.default_rng(seed)
     mean, std, shape = np.ravel(s.mean()), np.ravel(s.std()), s.coefficients.shape[1:]
     constant = std <= 2 * np.finfo(float).eps * np.abs(mean)
     powers, squared = _powers(s, n, random, np.where(constant, np.inf, std))
@@ -36,9 +40,9 @@ def moments(s: Surrogate, n: int, random: np.random.Generator) -> Moments:
         ]
     )
     gains = np.sqrt(np.abs(np.einsum("mak,abk,mbk->mk", slopes, products, slopes)))
-    undrawn = np.fmax(uncertainty_of(s).undrawn, 0)
+    rest = np.fmax(undrawn(s), 0)
     with np.errstate(all="ignore"):
-        errors = np.hypot(moment_errors(s), undrawn * np.vstack([zero + 1, zero + 1, gains]))
+        errors = np.hypot(moment_errors(s), rest * np.vstack([zero + 1, zero + 1, gains]))
         errors[2:] = np.hypot(errors[2:] / std, sampling / np.sqrt(n))
     values = np.array([mean, std, skewness, kurtosis])
     values[2:, constant] = errors[2:, constant] = np.nan

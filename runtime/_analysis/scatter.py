@@ -2,25 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from .._arguments import real
 from .._bases import Floats
-from .._grids import Evaluation, Index, layout, trim
-from .._surrogates import Surrogate, anchored_of, uncertainty_of
+from .._grids import Domain, Evaluation, in_order
+from .._surrogates import Draws, Surrogate, Uncertainty, uncertainty_of
+from .cube import on_cube
 
-
-def on_cube(index: Index, anchored: Floats) -> Callable[[Floats], Floats]:
-    """The function with these coefficients, of rows of probabilities."""
-    evaluation = Evaluation(*trim(index, np.ascontiguousarray(anchored)))
-    return lambda unit: evaluation.in_box(index.space.unit_to_box(unit))
-
-
-def outputs_on_cube(s: Surrogate, columns: ArrayLike) -> Callable[[Floats], Floats]:
-    """The same for one or some numbers of a surrogate's flat row of outputs."""
-    return on_cube(layout(s.grid)[0], anchored_of(s).take(np.asarray(columns), axis=1))
+_PIECE = 2**14
+"""Points at which the draws are evaluated at a time."""
 
 
 class Scatter:
@@ -50,6 +44,34 @@ class Scatter:
         return np.asarray(values + errors + shift * (-1.0) ** np.arange(len(errors))[:, None])
 
 
+def point_errors(s: Surrogate, x: Any, outside: str) -> Floats:
+    """The standard error of `s(x)`, in its shape."""
+    values, domain = s(x, outside=outside), s.grid.domain
+    points = real("x", in_order("x", x, domain)).reshape(-1, domain.d)
+    rows = np.reshape(values, (len(points), s.coefficients[0].size))
+    errors = errors_at(uncertainty_of(s), domain, np.nan_to_num(points), rows)
+    return np.where(np.isnan(rows), np.nan, errors).reshape(np.shape(values))[()]
+
+
+def errors_at(known: Uncertainty, domain: Domain, x: Floats, values: Floats) -> Floats:
+    """[point, output]: the standard error, given the points and the surrogate's values."""
+    spreads = np.stack([*(draws_rms(draws, x) for draws in known.groups), np.zeros(len(x))], axis=1)
+    own = spreads[:, known.group] * known.scale * np.where(known.relative, values, 1)
+    errors: Floats = np.hypot(own, known.floor)
+    for gap, steps in zip(known.gaps, known.steps.T, strict=True):
+        low, high = domain.inputs[m := int(gap[0])].from_unit(gap[1:])
+        within = (low < x[:, m]) & (x[:, m] < high)
+        errors[within] = np.hypot(errors[within], steps / math.sqrt(2))
+    return errors
+
+
+def draws_rms(draws: Draws, x: Floats) -> Floats:
+    """The RMS over the draws, at each row of x. A point beyond the domain is clamped."""
+    evaluation = Evaluation(draws.index, draws.coefficients)
+    pieces = (evaluation(x[k:][:_PIECE], "clip", False) for k in range(0, len(x), _PIECE))
+    return np.concatenate([x[:0, 0], *(np.sqrt(np.square(e).mean(axis=1)) for e in pieces)])
+
+
 def concentrated(s: Surrogate) -> Floats:
     """The RMS of each output's error that may lie anywhere, so that the worst case is assumed.
 
@@ -58,3 +80,10 @@ def concentrated(s: Surrogate) -> Floats:
     """
     known = uncertainty_of(s)
     return np.where(known.floor > known.drawn, known.floor - known.drawn, 0.0)
+
+
+def undrawn(s: Surrogate) -> Floats:
+    """The RMS of each output's error that no draw holds. Half a gap may be on the wrong side."""
+    known = uncertainty_of(s)
+    jumps = known.steps * np.sqrt((known.gaps[:, 2] - known.gaps[:, 1]) / 2)
+    return np.asarray(np.hypot.reduce(np.c_[known.floor, jumps], axis=1))

@@ -15,11 +15,12 @@ from typing import Any
 
 import numpy as np
 
+from .._analysis import relabelled
 from .._exports import MOST_LISTED
 from .._grids import Domain
 from .._refinement import Options
 from .._studies import Batch, Rounds, Store, Study, open_rounds, study_of
-from .._surrogates import Named, Outputs, Surrogate, from_bytes, relabelled, to_bytes
+from .._surrogates import Named, Outputs, Surrogate, from_bytes, to_bytes
 from ._numbers import parse_plain
 from ._output import note
 from ._table import Table, read_table

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._analysis import risks
+from .._analysis import relabelled, risks, select
 from .._exports import MOST_LISTED, bar_kind, title
-from .._surrogates import Surrogate, outputs_of, relabelled, runs_of, select
+from .._surrogates import Surrogate, outputs_of, runs_of
 from ._output import Exit, note, write_json, write_text
 from ._project import Project, position
 

@@ -10,25 +10,29 @@ from string import Template
 
 import numpy as np
 
-from .._bases import ORDER, Floats, Hierarchy, X
-from .._grids import BASE, BLOCK, DEPTH, ROW, SKIP, TABLE, Discrete, Index
-from .._surrogates import Outputs
+from .._analysis import anchored_of
+from .._bases import ORDER, Hierarchy, X
+from .._grids import DEPTH, SKIP, Discrete, Index, layout, trim
+from .._surrogates import Outputs, Surrogate, outputs_of
 from .c_syntax import check_name, comment, table
 from .c_variables import variable_case
 
+_ROW, _BASE, _BLOCK, _TABLE = 3, 8, 9, 10
+"""The columns of `Index.steps` that only a walk reads, as in `Step` of _grids/arrange.pyx."""
 _ROOM = 2048
 """The most products that a call keeps on the stack. It finds any further ones by recursion."""
 
 
-def c_source(index: Index, anchored: Floats, outputs: Outputs, name: str) -> str:
+def c_source(s: Surrogate, name: str) -> str:
     """C99 that defines `name` and `name`_gradient."""
     check_name(name)
+    index, anchored = trim(layout(s.grid)[0], anchored_of(s))
     space, steps = index.space, index.steps
     tables = _Tables(index)
     # The most products at each depth. A point touches no more than an element's block.
     most = np.ones(steps[:, DEPTH].max(initial=0) + 1, int)
     extended = steps[:-1][np.diff(steps[:, DEPTH]) > 0]
-    np.maximum.at(most, extended[:, DEPTH], extended[:, BLOCK])
+    np.maximum.at(most, extended[:, DEPTH], extended[:, _BLOCK])
     room = int(most.sum())
     sizes = {
         "INPUTS": space.d,
@@ -48,14 +52,14 @@ def c_source(index: Index, anchored: Floats, outputs: Outputs, name: str) -> str
         d=space.d,
         width=sizes["OUTPUTS"],
         stack=2 + sum(size * sizes[key] for key, size in each.items()) // 1000,
-        legend=_legend(index, outputs),
+        legend=_legend(index, outputs_of(s)),
         sizes=",\n".join(f"    {name}_{key} = {size}" for key, size in sizes.items()),
         inputs=table(tables.inputs, 11),
         rows=table(tables.rows, 6),
         nodes=table(tables.nodes, 5),
         picks=table(tables.picks),
         numbers=table(tables.numbers),
-        steps=table(steps[:, [DEPTH, ROW, BASE, BLOCK, TABLE, SKIP]].tolist(), 6),
+        steps=table(steps[:, [DEPTH, _ROW, _BASE, _BLOCK, _TABLE, SKIP]].tolist(), 6),
         ranks=table(index.ranks.tolist()),
         coefficients=table(anchored.ravel().tolist()),
         variables="".join(cases).rstrip("\n"),

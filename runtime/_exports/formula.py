@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._analysis import degrees_of
-from .._bases import Floats
-from .._grids import Axis, Index
+from .._analysis import anchored_of, degrees_of
+from .._grids import Axis, layout
+from .._surrogates import Surrogate
 
 _MOST_TERMS = 200_000
 """Over all outputs. SymPy builds some thousands in a second."""
@@ -18,14 +18,15 @@ _PLAIN_WIDTH = 8
 that a high power of it stays within floating point."""
 
 
-def formula(index: Index, anchored: Floats) -> Any:
+def formula(s: Surrogate) -> Any:
     """An expression, or an array of them in the outputs' shape.
 
     It is in Newton form, as the kernels evaluate it. Multiplied out, it would lose digits.
     """
     import sympy
 
-    degrees, columns = degrees_of(index), anchored.reshape(index.size, -1)
+    index, shape = layout(s.grid)[0], s.coefficients.shape[1:]
+    degrees, columns = degrees_of(index), anchored_of(s)
     if (count := np.count_nonzero(columns)) > _MOST_TERMS:
         raise ValueError(
             f"the formula would have {count:,} terms, and the limit is {_MOST_TERMS:,}; take one "
@@ -41,7 +42,7 @@ def formula(index: Index, anchored: Floats) -> Any:
         sympy.Add(*(_number(column[k]) * products[k] for k in np.flatnonzero(column)))
         for column in columns.T
     ]
-    return sympy.Array(sums, anchored.shape[1:]) if anchored.ndim > 1 else sums[0]
+    return sympy.Array(sums, shape) if shape else sums[0]
 
 
 def _newton(axis: Axis, name: str, degree: int) -> list[Any]:

@@ -9,20 +9,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._analysis import cut_probability, moment_errors, risks
-from .._bases import Floats
-from .._surrogates import (
-    Outputs,
-    Report,
-    SeriesAxis,
-    Sobol,
-    Surrogate,
+from .._analysis import (
     aggregated,
+    context_of,
+    cut_probability,
     has_posterior,
     interactions,
-    outputs_of,
-    uncertainty_of,
+    moment_errors,
+    risks,
+    undrawn,
 )
+from .._bases import Floats
+from .._surrogates import Outputs, Report, SeriesAxis, Sobol, Surrogate, outputs_of, uncertainty_of
 
 MOST_LISTED = 6
 """An output of more numbers is a series or a field, and is printed as a whole."""
@@ -73,7 +71,7 @@ def _some(texts: Sequence[str], most: int) -> str:
 def summary_text(s: Surrogate) -> str:
     """The mean, spread and Sobol indices of each output, and the probability of any limits."""
     indices = s.sobol()
-    bars = np.hypot(moment_errors(s)[:2], uncertainty_of(s).undrawn)
+    bars = np.hypot(moment_errors(s)[:2], undrawn(s))
     sizes = np.vstack([np.ravel(s.mean()), np.ravel(s.std()), bars])
     noise = np.ravel(s.report.noise) * (uncertainty_of(s).drawn > 0)
     blocks = [
@@ -108,8 +106,9 @@ def limit_lines(s: Surrogate) -> list[str]:
     return lines
 
 
-def sobol_text(indices: Sobol, outputs: Outputs | None, report: Report | None) -> str:
-    """A table of indices for each output or, without `outputs`, for each number."""
+def sobol_text(indices: Sobol) -> str:
+    """A table of indices for each output or, if they know no outputs, for each number."""
+    outputs, report, notes = context_of(indices)[:3]
     if outputs is None:
         unnamed = Outputs(indices.first.shape[1:])
         sections = [(title(unnamed, k), slice(k, k + 1)) for k in range(indices.first[0].size)]
@@ -119,7 +118,7 @@ def sobol_text(indices: Sobol, outputs: Outputs | None, report: Report | None) -
         (f"{heading}\n" if heading != "output" else "") + _sobol_table(indices, columns)
         for heading, columns in sections
     ]
-    return "\n\n".join([*blocks, *(_failures(report) if report else ())])
+    return "\n\n".join([*blocks, *(_failures(report) if report else notes)])
 
 
 def title(outputs: Outputs, column: int) -> str:

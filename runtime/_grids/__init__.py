@@ -14,44 +14,19 @@ from .domain import (
 )
 from .evaluation import Evaluation
 from .evolve import pruned, trim
-from .grid import (
-    Grid,
-    anchored,
-    check_version,
-    checked,
-    frozen,
-    grid_state,
-    layout,
-    restore_grid,
-)
-from .index import (
-    BASE,
-    BLOCK,
-    DEPTH,
-    DIRECTION,
-    LEVEL,
-    ROW,
-    SKIP,
-    TABLE,
-    Index,
-    element_norms,
-    magnitudes,
-    rows_of,
-)
+from .grid import Grid, anchored, check_version, checked, frozen, grid_state, layout, restore_grid
+from .index import DEPTH, DIRECTION, SKIP, Index, element_norms, magnitudes, rows_of
 from .inputs import Discrete, Range, choice
 from .laws import distribution, law_text
 from .space import Axis, BasisLike, Int32s, Keys, Space, read_bases
+from .table import PROBABILITIES, Table
 from .tree import Tree
 
 __all__ = [
-    "BASE",
-    "BLOCK",
     "DEPTH",
     "DIRECTION",
-    "LEVEL",
-    "ROW",
+    "PROBABILITIES",
     "SKIP",
-    "TABLE",
     "Axis",
     "BasisLike",
     "Discrete",
@@ -65,6 +40,7 @@ __all__ = [
     "Random",
     "Range",
     "Space",
+    "Table",
     "Tree",
     "anchored",
     "blocks",

@@ -8,16 +8,11 @@ from numpy.typing import NDArray
 from .._arguments import MAX_SIZE, require_room
 from .._bases import Floats
 from . import blocks
-from .index import Index, element_norms, rows_of
+from .index import Index, rows_of
 from .space import Int32s, Keys, Space
 from .tree import Tree
 
 Mask = NDArray[np.bool_]
-
-
-def above(index: Index, anchored: Floats, threshold: float, norm: float) -> Mask:
-    """The elements whose norm exceeds the threshold in any output."""
-    return np.asarray((element_norms(index, anchored, norm) > threshold).any(axis=1))
 
 
 def refine(index: Index, chosen: Mask, caps: Int32s) -> Tree:

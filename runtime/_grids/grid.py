@@ -15,7 +15,7 @@ from . import evolve
 from .counting import count
 from .domain import Domain, DomainLike, volume
 from .evaluation import Evaluation
-from .index import Index
+from .index import Index, element_norms
 from .orthonormal import backward, forward
 from .space import BasisLike, Space, read_bases
 from .tree import Tree
@@ -202,7 +202,9 @@ class Grid:
         return data
 
     def _above(self, coefficients: ArrayLike, threshold: float, norm: float) -> NDArray[np.bool_]:
-        return evolve.above(self._index, anchored(self, coefficients), threshold, norm_order(norm))
+        """The elements whose norm exceeds the threshold in any output."""
+        norms = element_norms(self._index, anchored(self, coefficients), norm_order(norm))
+        return np.asarray((norms > threshold).any(axis=1))
 
     def _with(self, tree: Tree) -> Grid:
         same = tree.count == len(self._index.order)

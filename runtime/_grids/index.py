@@ -13,9 +13,8 @@ from .space import Int32s, Keys, Space
 from .threads import share
 from .tree import Tree
 
-DEPTH, DIRECTION, LEVEL, ROW = range(4)
-BASE, BLOCK, TABLE, SKIP = range(8, 12)
-"""Columns of `Index.steps`."""
+DEPTH, DIRECTION, LEVEL, SKIP = 0, 1, 2, 11
+"""Columns of `Index.steps`, whose rows are the struct `Step` of arrange.pyx."""
 
 _PIECE = 1 << 19
 """Numbers swept between looks at Ctrl-C: about a millisecond, several times a thread's start."""

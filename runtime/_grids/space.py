@@ -16,7 +16,6 @@ from .distribution import NUDGE, Random
 from .domain import Domain, input_index
 from .inputs import Discrete, Input, Range
 from .leja import Polynomials
-from .table import PROBABILITIES, Table
 from .tree import Tree
 
 Int32s = NDArray[np.int32]
@@ -24,8 +23,6 @@ BasisLike = Basis | Sequence[Basis | None] | Mapping[Any, Basis | None] | None
 
 _PLACE_NUDGE = 2.0**-50
 """Marks the side of a one-sided place: far below the finest cell, and above a rounding of 1."""
-_MANY = 16_384
-"""Rows from which a table of quantiles pays for its making."""
 
 
 class Keys(NamedTuple):
@@ -63,33 +60,6 @@ class Axis:
         self.anchor = (
             low if x == 0 else high if x == 1 else low + x * (high - low) + side * self.nudge
         )
-
-    def to_box(self, x: Floats) -> Floats:
-        """The kernels' coordinate, which is NaN for a value that the input does not take."""
-        if self.polynomials is None:
-            return self.input.to_unit(x) if isinstance(self.input, Random) else x
-        nearest = self.input.nearest(x)
-        return np.where(
-            nearest == x, np.clip(self.polynomials.variable.of(nearest), *self.box), np.nan
-        )
-
-    def unit_to_box(self, u: Floats) -> Floats:
-        """The kernels' coordinate of the values with these probabilities below them."""
-        if self.polynomials is None or isinstance(self.input, Range):
-            low, high = self.box
-            return np.minimum(low + u * (high - low), high)
-        if isinstance(self.input, Random) and len(u) >= _MANY:
-            return self._quantile_table(u)
-        return self._quantiles(u)
-
-    def _quantiles(self, u: Floats) -> Floats:
-        assert self.polynomials is not None
-        return np.clip(self.polynomials.variable.of(self.input.from_unit(u)), *self.box)
-
-    @cached_property
-    def _quantile_table(self) -> Table:
-        spread = np.ptp(self._quantiles(np.array([0.25, 0.75])))
-        return Table(self._quantiles, PROBABILITIES, self.box, tolerance=2e-14, scale=spread)
 
 
 class Space:
@@ -172,21 +142,17 @@ class Space:
         return np.broadcast_to(np.int8(0), (keys.offsets[-1] - keys.offsets[start], self.d))
 
     def to_box(self, points: Floats) -> Floats:
-        """Rows in the kernels' coordinates."""
-        if self.mapped:
-            points = points.copy()
+        """Rows in the kernels' coordinates, with NaN for a value that its input does not take."""
+        boxed = points.copy() if self.mapped else points
         for m, axis in self.mapped.items():
-            points[:, m] = axis.to_box(points[:, m])
-        return points
-
-    def unit_to_box(self, unit: Floats) -> Floats:
-        """Rows of probabilities, in the kernels' coordinates."""
-        points, pieces = np.empty(unit.shape), max(len(unit) // _MANY, 1)
-        # A piece stays in the cache while its columns are mapped.
-        for given, out in zip(*(np.array_split(a, pieces) for a in (unit, points)), strict=True):
-            for m, axis in enumerate(self.axes):
-                out[:, m] = axis.unit_to_box(given[:, m])
-        return points
+            x = points[:, m]
+            if axis.polynomials is None:
+                boxed[:, m] = axis.input.to_unit(x)
+            else:
+                nearest = axis.input.nearest(x)
+                variable = np.clip(axis.polynomials.variable.of(nearest), *axis.box)
+                boxed[:, m] = np.where(nearest == x, variable, np.nan)
+        return boxed
 
     def stretch(self, points: Floats, orders: NDArray[np.int8]) -> Floats:
         """What turns each row's derivative into one on the unit cube: the chain rule."""

@@ -7,16 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._analysis import aggregated, has_posterior, interactions, select
 from .._exports import MOST_LISTED, bar_kind, decimals, failed_runs, title
-from .._surrogates import (
-    Report,
-    Surrogate,
-    aggregated,
-    has_posterior,
-    interactions,
-    outputs_of,
-    select,
-)
+from .._surrogates import Report, Surrogate, outputs_of
 from .wording import counted, measured, percent
 
 MOST_OUTPUTS = 40

@@ -11,7 +11,8 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from .. import plot
-from .._surrogates import Surrogate, select
+from .._analysis import select
+from .._surrogates import Surrogate
 from .findings import Output
 
 MOST_PICTURED = 8

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arguments import by_name, columns_of, real, whole
-from .._bases import Floats
+from .._arguments import whole
 from .series import SeriesAxis
 
 Shape = tuple[int, ...]
@@ -73,15 +72,6 @@ class Outputs(NamedTuple):
         """The axes as plain data."""
         return {output: axis.describe() for output, axis in self.axes.items()}
 
-    def part(self, columns: slice, name: str, shape: Shape) -> Outputs:
-        """Some columns of the flat row as one output. Those of one series keep its axis."""
-        part, wanted = Outputs(shape, {name: shape}), range(math.prod(self.shape))[columns]
-        for output, axis in self.axes.items() if len(wanted) > 1 else ():
-            within = np.subtract(wanted, self.slices()[output].start)
-            if within.min() >= 0 and within.max() < len(axis.values):
-                return part.with_axis(axis.values[within], axis.name)
-        return part
-
     def slices(self) -> dict[str, slice]:
         """Where each output lies in the flat row."""
         slices, start = {}, 0
@@ -98,25 +88,6 @@ class Outputs(NamedTuple):
         raise ValueError(
             f"{asker} names the output {name!r}, but {known if self.named else unnamed}"
         )
-
-    def read(self, what: str, given: Any) -> Floats:
-        """An array in the outputs' shape, given as such, as one number, or as either by name."""
-        columns = columns_of(given)
-        if columns and not columns.ordered and not self.named:
-            raise ValueError(f"{what} goes by name, but the outputs have no names")
-        if columns and self.named:
-            # A Series has no room for an array, so it may name each number, as in curve[3].
-            each = columns.ordered and not set(self.names) <= set(columns.labels)
-            shapes = dict.fromkeys(self.labels(), ()) if each else self.named
-            if found := by_name(what, columns._replace(noun="entry"), list(shapes)):
-                parts = [Outputs(shapes[n]).read(f"{what}[{n!r}]", found[n]) for n in shapes]
-                return np.concatenate(parts, axis=None).reshape(self.shape)
-        numbers = real(what, given)
-        if np.isnan(numbers).any() or numbers.shape not in ((), self.shape):
-            raise ValueError(
-                f"{what} must be a number, or numbers of shape {self.shape}, not {given!r}"
-            )
-        return np.broadcast_to(numbers, self.shape)
 
     def labels(self) -> list[str]:
         """A name for each number of the flat row, such as force and curve[3]."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._bases import INTEGRAL, Floats
 from .._grids import Index, blocks, magnitudes, orthonormal
@@ -37,3 +38,11 @@ def covariance(index: Index, anchored: Floats) -> Floats:
     """The covariance of every output with every other."""
     deviation = orthonormal.forward(index, anchored.copy())[0][1:]
     return np.tensordot(deviation, deviation, (0, 0))[()]
+
+
+def add_rows(sums: Floats, where: NDArray[np.integer], rows: Floats) -> None:
+    """As `np.add.at`, which is slow for long rows."""
+    if sums[0].size < 32:
+        return np.add.at(sums, where, rows)
+    for k, row in zip(where.tolist(), rows, strict=True):
+        sums[k] += row

@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._arguments import MAX_SIZE, norm_order, real, tolerance, whole
-from .._bases import NORM, Basis, Floats
+from .._bases import Basis, Floats
 from .._grids import (
     Domain,
     Evaluation,
@@ -22,19 +21,17 @@ from .._grids import (
     checked,
     frozen,
     grid_state,
-    in_order,
     layout,
     restore_grid,
     trim,
     volume,
 )
 from . import files, statistics
-from .outputs import Named, Outputs
+from .outputs import Outputs
 from .report import Report, report_from
-from .sampling import Estimate, Moments, Sample
+from .sampling import Estimate, Moments
 from .series import SeriesAxis
-from .sobol import Doubt, Sobol
-from .statistics import Spread
+from .sobol import Sobol
 from .uncertainty import Uncertainty, restore_uncertainty
 
 Numbers = ArrayLike | Mapping[str, ArrayLike]
@@ -122,12 +119,14 @@ class Surrogate:
         >>> print(s.with_axis([0, 0.1, 0.5], "time").axes["v"])
         time from 0 to 0.5
         """
+        from .._analysis import relabelled
+
         return relabelled(self, outputs=self._outputs.with_axis(values, name, output))
 
     def __getitem__(self, name: str) -> Surrogate:
-        if not self._outputs.named or name not in self._outputs.named:
-            raise KeyError(f"no output is named {name!r}; the names are {list(self.outputs)}")
-        return select(self, self._outputs.columns(name), name, self._outputs.named[name])
+        from .._analysis import named_output
+
+        return named_output(self, name)
 
     __iter__ = None
 
@@ -155,32 +154,18 @@ class Surrogate:
 
         Without a posterior it is the RMS error at every point, and NaN without an estimate.
         """
-        values, domain = self(x, outside=outside), self._grid.domain
-        points = real("x", in_order("x", x, domain)).reshape(-1, domain.d)
-        rows = np.reshape(values, (len(points), self._anchored[0].size))
-        errors = self._uncertainty.at(domain, np.nan_to_num(points), rows)
-        return np.where(np.isnan(rows), np.nan, errors).reshape(np.shape(values))[()]
+        from .._analysis import point_errors
+
+        return point_errors(self, x, outside)
 
     def prune(self, eta: float, norm: float = 2) -> Surrogate:
         """Set to 0 each coefficient whose term has a norm below `eta`: step 5 of Algorithm 3.
 
         The report's error estimate grows by the RMS of what is dropped.
         """
-        grid, space, column = self._grid, self._index.space, NORM[norm_order(norm)]
-        # From level 0, an inactive direction holds the anchor's scaling function, not 1.
-        inactive = np.array([h.root[column] if self._start == 0 else 1 for h in space.hierarchies])
-        norms = self._index.products(space.table(column) / inactive[:, None, None])
-        norms *= inactive[space.shapes[:, -1]].prod()
-        small = tolerance("eta", eta) > (np.abs(self._coefficients).T * norms).T
-        report, known = self._report, self._uncertainty
-        if not np.isnan(report.error_estimate) and self._coefficients[small].any():
-            lost = Surrogate(grid, np.where(small, self._coefficients, 0.0))
-            dropped = np.hypot(lost.mean(), lost.std())
-            report = _with_errors(report, report.errors + dropped)
-            known = known._replace(floor=known.floor + dropped.ravel())
-        kept = np.where(small, 0.0, self._coefficients)
-        pruned = Surrogate(grid, kept, report=report, outputs=self._outputs)
-        return with_posterior(pruned, known, self._runs)
+        from .._analysis import prune
+
+        return prune(self, eta, norm)
 
     def integral(self) -> Floats:
         """The integral over the ranges, and against the density of each distribution."""
@@ -206,10 +191,7 @@ class Surrogate:
 
     def sobol(self) -> Sobol:
         """The exact Sobol indices: first order, total, and of any group."""
-        posterior = None
-        if (known := self._uncertainty).groups:
-            posterior = Doubt(known.drawn, known.undrawn, lambda: self._index_errors)
-        return Sobol(self._index, self._spread, self._outputs, self._report, posterior)
+        return Sobol(self._index, self._spread, self)
 
     def moments(self, *, n: int = 100_000, seed: int | np.random.Generator | None = 0) -> Moments:
         """The `mean`, `std`, `skewness` and `kurtosis` of each output, with their standard errors.
@@ -219,7 +201,7 @@ class Surrogate:
         """
         from .._analysis import moments
 
-        return moments(self, whole("n", n, 10, MAX_SIZE), np.random.default_rng(seed))
+        return moments(self, n, seed)
 
     def conditional_mean(self, inputs: Iterable[str | int] | str | int) -> Surrogate:
         """The exact mean over all other inputs, as a surrogate of these, in the order given.
@@ -255,18 +237,17 @@ class Surrogate:
 
     def sample(self, n: int, *, seed: int | np.random.Generator | None = 0) -> Floats:
         """The outputs at n random inputs."""
-        return self._sample(n, 0, seed).values()
+        from .._analysis import Sample
+
+        return Sample(self, n, seed, least=0).values()
 
     def quantile(
         self, q: ArrayLike, *, n: int = 100_000, seed: int | np.random.Generator | None = 0
     ) -> Estimate:
         """Quantiles of each output from n samples, with their standard error."""
-        from .._analysis import quantile_errors
+        from .._analysis import quantile
 
-        levels = real("q", q)
-        if not ((levels > 0) & (levels < 1)).all():
-            raise ValueError(f"q must lie strictly between 0 and 1, not {q!r}")
-        return quantile_errors(self, levels, self._sample(n, 2, seed).quantile(levels), n)
+        return quantile(self, q, n, seed)
 
     def exceedance(
         self,
@@ -284,10 +265,7 @@ class Surrogate:
         """
         from .._analysis import exceedance
 
-        if not isinstance(below, bool | np.bool_):
-            raise TypeError(f"below must be True or False, not {below!r}")
-        limit = self._outputs.read("threshold", threshold)
-        return exceedance(self, self._sample(n, 2, seed), limit, bool(below))
+        return exceedance(self, threshold, below, n, seed)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one file, atomically, that `load` reads without running code from it."""
@@ -301,9 +279,7 @@ class Surrogate:
         """
         from .._exports import c_source
 
-        files.write(
-            path, c_source(*trim(self._index, self._anchored), self._outputs, name).encode()
-        )
+        files.write(path, c_source(self, name).encode())
 
     def to_sympy(self) -> Any:
         """A SymPy expression in ``Symbol(name)`` for each input; for several outputs, an array.
@@ -312,7 +288,7 @@ class Surrogate:
         """
         from .._exports import formula
 
-        return formula(self._index, self._anchored)
+        return formula(self)
 
     def to_html(self, path: str | os.PathLike[str]) -> None:
         """Write a report as one page that needs no Python, script or network."""
@@ -325,24 +301,13 @@ class Surrogate:
 
         return html_tables(self)
 
-    def _sample(self, n: int, least: int, seed: int | np.random.Generator | None) -> Sample:
-        return Sample(
-            self._index, self._anchored, self._evaluation, whole("n", n, least, MAX_SIZE), seed
-        )
-
     @cached_property
-    def _spread(self) -> Spread:
-        return Spread(self._index, self._anchored)
+    def _spread(self) -> statistics.Spread:
+        return statistics.Spread(self._index, self._anchored)
 
     @cached_property
     def _uncertainty(self) -> Uncertainty:
         return Uncertainty.of(self._report.errors, self._outputs.shape)
-
-    @cached_property
-    def _index_errors(self) -> Floats:
-        from .._analysis import index_errors
-
-        return index_errors(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return restore_surrogate, (_state(self),)
@@ -359,9 +324,9 @@ def outputs_of(s: Surrogate) -> Outputs:
     return s._outputs
 
 
-def anchored_of(s: Surrogate) -> Floats:
-    """[row, output]: a surrogate's anchored coefficients."""
-    return s._anchored.reshape(s.grid.size, -1)
+def runs_of(s: Surrogate) -> Runs | None:
+    """Points (n, d) and results (n, ...) of runs that a surrogate was fitted to, if it kept any."""
+    return s._runs
 
 
 def uncertainty_of(s: Surrogate) -> Uncertainty:
@@ -376,56 +341,6 @@ def with_posterior(new: Surrogate, uncertainty: Uncertainty, runs: Runs | None) 
     if runs is not None:
         new._runs = frozen(runs[0]), frozen(runs[1].reshape(len(runs[0]), *new._outputs.shape))
     return new
-
-
-def relabelled(
-    s: Surrogate, *, report: Report | None = None, outputs: Named | Outputs | None = None
-) -> Surrogate:
-    """The same surrogate and posterior, with another report or other names for its outputs."""
-    report, outputs = report or s.report, outputs or s._outputs
-    if not isinstance(outputs, Outputs):
-        outputs = Outputs.of(outputs, s._outputs.shape)
-    report = _with_limits(report, s._outputs, slice(None), outputs)
-    new = Surrogate(s.grid, s.coefficients, report=report, outputs=outputs)
-    return with_posterior(new, s._uncertainty, s._runs)
-
-
-def runs_of(s: Surrogate) -> Runs | None:
-    """Points (n, d) and results (n, ...) of runs that a surrogate was fitted to, if it kept any."""
-    return s._runs
-
-
-def select(s: Surrogate, columns: slice, name: str, shape: tuple[int, ...]) -> Surrogate:
-    """The surrogate of some columns of the flat row of outputs, under this name and shape."""
-    report = s.report
-    if report.output_errors is not None:
-        report = _with_errors(report, np.ravel(report.errors)[columns].reshape(shape))
-        if report.error_estimate != s.report.error_estimate:
-            report = dataclasses.replace(report, target=math.nan)
-    data = s.coefficients.reshape(s.grid.size, -1)[:, columns]
-    outputs = s._outputs.part(columns, name, shape)
-    if report.output_noise is not None:
-        noise = np.ravel(s.report.noise)[columns].reshape(shape)
-        report = dataclasses.replace(report, output_noise=noise.tolist())
-    report = _with_limits(report, s._outputs, columns, outputs)
-    part = Surrogate(s.grid, data.reshape(-1, *shape), report=report, outputs=outputs)
-    runs = s._runs and (s._runs[0], s._runs[1].reshape(len(s._runs[0]), -1)[:, columns])
-    return with_posterior(part, s._uncertainty.take(columns), runs)
-
-
-def _with_errors(report: Report, errors: Floats) -> Report:
-    return dataclasses.replace(
-        report, output_errors=errors.tolist(), error_estimate=float(errors.max())
-    )
-
-
-def _with_limits(report: Report, old: Outputs, columns: slice, new: Outputs) -> Report:
-    """The report with the limits of some old outputs, under those outputs' new labels."""
-    if not report.limits:
-        return report
-    labels = dict(zip(old.labels()[columns], new.labels(), strict=True))
-    limits = tuple((labels[name], value) for name, value in report.limits if name in labels)
-    return dataclasses.replace(report, limits=limits)
 
 
 def _state(s: Surrogate) -> dict[str, Any]:

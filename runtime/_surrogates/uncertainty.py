@@ -4,18 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._bases import Floats, leja
-from .._grids import Domain, Evaluation, Grid, Index, checked, grid_state, layout, restore_grid
+from .._grids import Domain, Grid, Index, checked, grid_state, layout, restore_grid
 
 _KEYS = "prefix", "direction", "node"
-_PIECE = 2**14
-"""Points at which the draws are evaluated at a time."""
 
 
 class Draws:
@@ -23,16 +20,6 @@ class Draws:
 
     def __init__(self, index: Index, coefficients: Floats) -> None:
         self.index, self.coefficients = index, coefficients
-
-    @cached_property
-    def evaluation(self) -> Evaluation:
-        """Gives [point, draw]."""
-        return Evaluation(self.index, self.coefficients)
-
-    def rms(self, x: Floats) -> Floats:
-        """Over the draws, at each row of x. A point beyond the domain is clamped."""
-        pieces = (self.evaluation(x[k:][:_PIECE], "clip", False) for k in range(0, len(x), _PIECE))
-        return np.concatenate([x[:0, 0], *(np.sqrt(np.square(e).mean(axis=1)) for e in pieces)])
 
 
 class Uncertainty(NamedTuple):
@@ -73,12 +60,6 @@ class Uncertainty(NamedTuple):
             np.zeros((0, 3)),
         )
 
-    @property
-    def undrawn(self) -> Floats:
-        """The RMS of the part that the draws do not hold. Half a gap may be on the wrong side."""
-        jumps = self.steps * np.sqrt((self.gaps[:, 2] - self.gaps[:, 1]) / 2)
-        return np.asarray(np.hypot.reduce(np.c_[self.floor, jumps], axis=1))
-
     def take(self, columns: slice) -> Uncertainty:
         """That of some outputs."""
         group = self.group[columns]
@@ -96,14 +77,9 @@ class Uncertainty(NamedTuple):
 
     def at(self, domain: Domain, x: Floats, values: Floats) -> Floats:
         """[point, output]: the standard error, given the points and the surrogate's values."""
-        spreads = np.stack([*(draws.rms(x) for draws in self.groups), np.zeros(len(x))], axis=1)
-        own = spreads[:, self.group] * self.scale * np.where(self.relative, values, 1)
-        errors: Floats = np.hypot(own, self.floor)
-        for gap, steps in zip(self.gaps, self.steps.T, strict=True):
-            low, high = domain.inputs[m := int(gap[0])].from_unit(gap[1:])
-            within = (low < x[:, m]) & (x[:, m] < high)
-            errors[within] = np.hypot(errors[within], steps / math.sqrt(2))
-        return errors
+        from .._analysis import errors_at
+
+        return errors_at(self, domain, x, values)
 
     def state(self) -> tuple[list[Any], dict[str, NDArray[Any]]]:
         """The records of the draws' polynomials, and all else as arrays by name."""

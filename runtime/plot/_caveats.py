@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from .._analysis import aggregated
 from .._exports import failed_runs
-from .._surrogates import Surrogate, aggregated
+from .._surrogates import Surrogate
 from ._axes import AS_TEXT
 
 if TYPE_CHECKING:

@@ -9,11 +9,12 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
+from .._analysis import select
 from .._arguments import whole
 from .._bases import Floats
 from .._exports import MOST_LISTED, title
 from .._grids import Domain, Int32s, input_index
-from .._surrogates import Surrogate, outputs_of, select
+from .._surrogates import Surrogate, outputs_of
 
 Inputs = str | int | Iterable[str | int]
 Output = str | int | tuple[int, ...] | slice | None

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._analysis import has_posterior
 from .._bases import Floats
 from .._grids import Discrete, to_unit
-from .._surrogates import Surrogate, has_posterior, runs_of
+from .._surrogates import Surrogate, runs_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
