@@ -33,7 +33,7 @@ def choose(
     points, gaps, start = candidates[chosen], posterior.gaps(), 0
 
     # With k runs in it, a gap's squared error falls k + 1 times. They still inform other inputs.
-    errors = [np.square(posterior.gap_errors(gap, candidates) * weights).sum() for gap in gaps]
+    errors = [np.square(posterior.gap_error(gap) * weights).sum() for gap in gaps]
     for error, gap in sorted(zip(errors, gaps, strict=True), key=lambda pair: -pair[0]):
         share = (count + 1) // 2 * error / (sum(errors) or 1)
         k = min(int(min(np.ceil(share), 2 * error / (total or 1))), len(points) - start)

@@ -120,14 +120,17 @@ class Rows:
     def __init__(self, inputs: Inputs, points: Floats) -> None:
         self.inputs, self.x = inputs, points[:, inputs.varying].T
         self._smooth = [own.smooth(x) for own, x in zip(inputs.functions, self.x, strict=True)]
+        self._broken: dict[tuple[int, float], Floats] = {}
 
     def tables(self, kinks: Kinks) -> list[Floats]:
         """For each input, [row, function]: the smooth functions, then those of its kinks."""
-        tables = list(self._smooth)
+        tables = [[smooth] for smooth in self._smooth]
         for j, place in kinks:
-            broken = self.inputs.functions[j].broken(self.x[j], self._smooth[j], place)
-            tables[j] = np.hstack([tables[j], broken])
-        return tables
+            if (j, place) not in self._broken:
+                own = self.inputs.functions[j]
+                self._broken[j, place] = own.broken(self.x[j], self._smooth[j], place)
+            tables[j].append(self._broken[j, place])
+        return [np.hstack(parts) if len(parts) > 1 else parts[0] for parts in tables]
 
 
 Kinks = tuple[tuple[int, float], ...]

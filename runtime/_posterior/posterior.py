@@ -149,18 +149,19 @@ class Posterior(NamedTuple):
                 gaps.append(Gap(m, float(low), place, float(high), part.columns))
         return gaps
 
-    def gap_errors(self, gap: Gap, points: Floats) -> Floats:
-        """[point, output]: errors whose RMS over random points is that from a misplaced kink.
+    def gap_error(self, gap: Gap) -> Floats:
+        """Each output's RMS error from a misplaced kink or jump.
 
         At worst, half of the gap lies on the wrong side, where the error is the posterior's step.
+        That is measured with the other inputs as in the first runs.
         """
-        sides = np.tile(points, (2, 1, 1))
+        sides = np.tile(self.x[: _BLOCK // 8], (2, 1, 1))
         sides[:, :, gap.input] = [[np.nextafter(gap.place, -np.inf)], [gap.place]]
         ends = self.inputs.domain.inputs[gap.input].to_unit(np.array([gap.low, gap.high]))
-        errors = np.zeros((len(points), len(self.constants)))
-        below, above = map(self.take(gap.columns).mean, sides)
-        errors[:, gap.columns] = np.abs(above - below) * np.sqrt(np.ptp(ends) / 2)
-        return errors
+        below, above = np.split(self.take(gap.columns).mean(np.vstack(sides)), 2)
+        errors = np.zeros(len(self.constants))
+        errors[gap.columns] = np.hypot.reduce(above - below, axis=0, initial=0)
+        return np.asarray(errors * np.sqrt(np.ptp(ends) / 2 / len(above)))
 
     def _features(self, points: Floats) -> Iterator[tuple[slice, Part, Floats]]:
         for start in range(0, len(points) * bool(self.parts), _BLOCK):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from .expansion import EXPANDED, MOST_NUMBERS, Expansion
 from .runs import Mask
 from .strategy import Kept, Result, rms, rounding_of
 
+_FEW_KINKS = 4
+"""More in one input most likely stand for a front, or for a kink across the axes."""
 _FEW_OUTPUTS = 6
 """An output of more numbers is a series or a field."""
 _PRIOR_RUNS = 10
@@ -71,7 +74,7 @@ def errors_of(learner: Learner, average: Average, posterior: Posterior | None = 
     posterior = posterior or learner.posterior
     average = average.affordable(len(posterior.constants))
     mean, uncertainty, noise = posterior.predict(average.points)
-    gaps = [average.rms(posterior.gap_errors(gap, average.points)) for gap in posterior.gaps()]
+    gaps = [posterior.gap_error(gap) for gap in posterior.gaps()]
     smooth, scatter = average.rms(uncertainty), average.rms(noise)
     # Whatever the runs' surprises show beyond the claims is laid to both parts alike. A posterior
     # that has since raised its own claim to those surprises needs no more.
@@ -204,7 +207,15 @@ def findings(posterior: Posterior, outputs: Outputs) -> tuple[str, ...]:
         if logarithms
         else []
     )
-    for gap in posterior.gaps():
-        place = f"{inputs[gap.input]} = {gap.place:.6g}"
-        found.append(f"a kink or a jump was found at {place}, in {whose(gap.columns)}")
+    gaps = sorted(posterior.gaps(), key=lambda gap: (gap.columns[0], gap.input, gap.place))
+    for (m, *_), alike in groupby(gaps, key=lambda gap: (gap.input, *gap.columns)):
+        own = list(alike)
+        name, where = inputs[m], whose(own[0].columns)
+        if len(own) > _FEW_KINKS:
+            span = f"{name} = {own[0].place:.3g} and {own[-1].place:.3g}"
+            found.append(f"sharp changes were found between {span}, in {where}")
+        else:
+            found += [
+                f"a kink or a jump was found at {name} = {g.place:.6g}, in {where}" for g in own
+            ]
     return tuple(found)
