@@ -158,7 +158,7 @@ class Posterior(NamedTuple):
         sides = np.tile(self.x[: _BLOCK // 8], (2, 1, 1))
         sides[:, :, gap.input] = [[np.nextafter(gap.place, -np.inf)], [gap.place]]
         ends = self.inputs.domain.inputs[gap.input].to_unit(np.array([gap.low, gap.high]))
-        below, above = np.split(self.take(gap.columns).mean(np.vstack(sides)), 2)
+        below, above = np.split(self.take(gap.columns).mean(np.concatenate(sides)), 2)
         errors = np.zeros(len(self.constants))
         errors[gap.columns] = np.hypot.reduce(above - below, axis=0, initial=0)
         return np.asarray(errors * np.sqrt(np.ptp(ends) / 2 / len(above)))

@@ -50,13 +50,14 @@ class Expansion(NamedTuple):
 
     def of(self, function: Function, uncertainty: Floats, spread: Floats) -> tuple[Index, Floats]:
         """A grid that holds each output well within its uncertainty, and anchored coefficients."""
-        target = np.maximum(self.tolerances[0], self.tolerances[1] * spread)
-        uncertainty = np.maximum(uncertainty, _SPARE * target)
         few, tol = representatives(spread)[0], np.where(uncertainty > 0, uncertainty, np.inf)
         for _, columns, local in self.focus:
             few = np.union1d(few, columns)
             tol[columns] = np.minimum(tol[columns], np.where(local > 0, local, np.inf))
-        tol = EXPANDED * np.where(tol < np.inf, tol, 1)
+        target = np.maximum(self.tolerances[0], self.tolerances[1] * spread)
+        if self.focus:  # A fit that aims at a limit may have no tolerance for its RMS error.
+            target = np.where(target > 0, target, _SPARE * spread)
+        tol = EXPANDED * np.maximum(np.where(tol < np.inf, tol, 1), _SPARE * target)
         most = min(_MOST_POINTS, MOST_NUMBERS // len(tol))
         index = self._grid(lambda x: function(x, few), tol[few], most)
         coefficients = function(index.space.points(index.keys), np.arange(len(tol)))
