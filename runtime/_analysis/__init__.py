@@ -1,6 +1,6 @@
 """What follows from a surrogate: samples, sensitivities, terms, error bars and other surrogates."""
 
-from .bars import moment_errors, quantile
+from .bars import quantile, spread_errors
 from .cube import anchored_of
 from .derived import named_output, prune, relabelled, select
 from .exceedance import cut_probability, exceedance, risks
@@ -8,9 +8,10 @@ from .expansion import conditional_mean, degrees_of, index_of_degrees, terms
 from .moments import moments
 from .rare import tail_of
 from .sampling import Sample
-from .scatter import errors_at, point_errors, undrawn
+from .scatter import errors_at, point_errors
 from .sensitivity import (
     aggregated,
+    by_importance,
     context_of,
     group_index,
     has_posterior,
@@ -24,6 +25,7 @@ __all__ = [
     "Sample",
     "aggregated",
     "anchored_of",
+    "by_importance",
     "conditional_mean",
     "context_of",
     "cut_probability",
@@ -34,7 +36,6 @@ __all__ = [
     "has_posterior",
     "index_of_degrees",
     "interactions",
-    "moment_errors",
     "moments",
     "named_output",
     "point_errors",
@@ -46,7 +47,7 @@ __all__ = [
     "shapley_effects",
     "sobol_error",
     "sobol_state",
+    "spread_errors",
     "tail_of",
     "terms",
-    "undrawn",
 ]

@@ -19,7 +19,7 @@ from .._surrogates import (
 from .cube import anchored_of, on_cube, outputs_on_cube
 from .rare import widened
 from .sampling import Sample, Seed
-from .scatter import Scatter, concentrated
+from .scatter import Scatter, concentrated, undrawn
 
 _POINTS = 2**13
 """That stand for the domain. They add about 1% of the RMS error to a bar."""
@@ -43,6 +43,11 @@ def moment_errors(s: Surrogate) -> Floats:
         return np.asarray(stds[k] * _rms(_four(z + errors, weights) - _four(z[None], weights)))
 
     return _spread_out(s, effect, 4, unit)
+
+
+def spread_errors(s: Surrogate) -> Floats:
+    """[2, output]: the bars of the mean and the standard deviation. NaN without an estimate."""
+    return np.asarray(np.hypot(moment_errors(s)[:2], undrawn(s)))
 
 
 def quantile(s: Surrogate, given: ArrayLike, n: int, seed: Seed) -> Estimate:

@@ -14,7 +14,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from .._bases import Floats
-from .._grids import input_index
+from .._grids import Int32s, input_index
 from .._surrogates import Outputs, Report, Sobol, Surrogate, outputs_of, uncertainty_of
 from .bars import index_errors
 from .scatter import undrawn
@@ -106,6 +106,12 @@ def group_index(indices: Sobol, inputs: Iterable[str | int], kind: str) -> Float
     return share
 
 
+def by_importance(s: Surrogate, indices: Floats) -> Int32s:
+    """The inputs that vary, by falling index. Those that differ by rounding keep their order."""
+    order, domain = np.argsort(-indices.round(12), kind="stable"), s.grid.domain
+    return order.compress(domain.low[order] < domain.high[order])
+
+
 def has_posterior(indices: Sobol) -> bool:
     """Whether the errors of some indices are standard errors, rather than bounds."""
     return context_of(indices).doubt is not None
@@ -187,7 +193,8 @@ def _joint_doubt(indices: Sobol, columns: slice, weights: Floats, whole: Floats)
     own = np.reshape([indices.first, indices.total], (2, len(indices.names), -1))[..., columns]
     apart = np.abs(own - whole[..., None]).max(axis=0)
     moves = doubt.moves()[:, columns]
-    return Doubt(drawn, rest, ((moves + 2 * apart * moves.max(axis=0)) @ weights).copy)
+    joint = (moves + 2 * apart * moves.max(axis=0)) @ weights[:, None]
+    return Doubt(drawn, rest, joint.copy)
 
 
 def _relative(indices: Sobol) -> Floats:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._analysis import relabelled, risks, select
+from .._analysis import relabelled, risks, select, spread_errors
 from .._exports import MOST_LISTED, bar_kind, title
 from .._surrogates import Surrogate, outputs_of, runs_of
 from ._output import Exit, note, write_json, write_text
@@ -25,8 +25,6 @@ KINDS = [
     "points",
 ]
 _DOTS_PER_INCH = 200
-_FEW_SAMPLES = 100
-"""For `moments`, whose mean and standard deviation need no sample."""
 
 
 def stats(arguments: Namespace) -> int:
@@ -123,9 +121,9 @@ def write_report(project: Project, path: str) -> None:
 
 def _numbers(project: Project, s: Surrogate) -> dict[str, dict[str, Any]]:
     """The statistics of each column."""
-    sobol, bars = s.sobol(), s.moments(n=_FEW_SAMPLES)
+    sobol, bars = s.sobol(), spread_errors(s).reshape(2, *project.shape)
     moments = {"mean": s.mean(), "variance": s.variance(), "std": s.std(), "error": s.report.errors}
-    moments |= {"mean_error": bars.mean.standard_error, "std_error": bars.std.standard_error}
+    moments |= {"mean_error": bars[0], "std_error": bars[1]}
     moments |= {"noise": s.report.noise}
     indices = {"first": sobol.first, "total": sobol.total, "shapley": sobol.shapley}
     indices |= {"index_error": sobol.error}

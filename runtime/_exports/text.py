@@ -6,6 +6,7 @@ import math
 import re
 import textwrap
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,18 +16,18 @@ from .._analysis import (
     cut_probability,
     has_posterior,
     interactions,
-    moment_errors,
     risks,
-    undrawn,
+    spread_errors,
 )
 from .._bases import Floats
 from .._surrogates import Outputs, Report, SeriesAxis, Sobol, Surrogate, outputs_of, uncertainty_of
+from .digits import figures, last_place
 
 MOST_LISTED = 6
 """An output of more numbers is a series or a field, and is printed as a whole."""
 _MOST_DECIMALS = 6
 """Of a Sobol index."""
-_MOST_INTERACTIONS = 3
+MOST_INTERACTIONS = 3
 """That a table of indices names."""
 _FINEST = 1e-8
 """No moment is printed finer than this share of the spread."""
@@ -36,8 +37,27 @@ _SLIGHT = 1e-3
 """Noise below this share of the standard deviation is not mentioned."""
 _CUT_MATTERS = 0.01
 """The inputs' cut tails are mentioned once they hold this share of a limit's probability."""
-_ROUGH = 0.1
+ROUGH = 0.1
 """An error above this share of the standard deviation gets a warning."""
+
+
+class Section(NamedTuple):
+    """What one table describes: a number, or a series or a field as a whole."""
+
+    name: str
+    columns: slice
+    shape: tuple[int, ...]
+    axis: SeriesAxis | None
+
+    @property
+    def extent(self) -> str:
+        """The size and the axis of a series or a field. Empty for one number."""
+        size = " x ".join(f"{n:,}" for n in self.shape)
+        return size and f"{size} values{f', {self.axis}' if self.axis else ''}"
+
+    @property
+    def heading(self) -> str:
+        return self.name + f" ({self.extent})" * bool(self.shape)
 
 
 def report_text(report: Report) -> str:
@@ -71,15 +91,14 @@ def _some(texts: Sequence[str], most: int) -> str:
 def summary_text(s: Surrogate) -> str:
     """The mean, spread and Sobol indices of each output, and the probability of any limits."""
     indices = s.sobol()
-    bars = np.hypot(moment_errors(s)[:2], undrawn(s))
-    sizes = np.vstack([np.ravel(s.mean()), np.ravel(s.std()), bars])
+    sizes = np.vstack([np.ravel(s.mean()), np.ravel(s.std()), spread_errors(s)])
     noise = np.ravel(s.report.noise) * (uncertainty_of(s).drawn > 0)
     blocks = [
-        f"{heading}: {_moments(*sizes[:, columns])}\n"
-        + (_peaks(axis, *sizes[:2, columns]) if axis else "")
-        + _noise(noise[columns], sizes[1, columns])
-        + textwrap.indent(_sobol_table(indices, columns), "  ")
-        for heading, columns, axis in _sections(outputs_of(s))
+        f"{part.heading}: {_moments(*sizes[:, part.columns])}\n"
+        + (_peaks(part.axis, *sizes[:2, part.columns]) if part.axis else "")
+        + _noise(noise[part.columns], sizes[1, part.columns])
+        + textwrap.indent(_sobol_table(indices, part.columns), "  ")
+        for part in sections_of(outputs_of(s))
     ]
     if lines := limit_lines(s):
         blocks.append("\n".join(lines))
@@ -92,13 +111,13 @@ def limit_lines(s: Surrogate) -> list[str]:
     """The probability of passing each of a fit's limits. Of a series, where that is greatest."""
     outputs, found, lines = outputs_of(s), risks(s), []
     cut, least = cut_probability(s.grid.domain), math.inf
-    for heading, columns, _ in _sections(outputs):
-        own = [risk for risk in found if columns.start <= risk.column < columns.stop]
+    for part in sections_of(outputs):
+        own = [risk for risk in found if part.columns.start <= risk.column < part.columns.stop]
         if several := len({risk.column for risk in own}) > 1:
             own = [max(own, key=lambda risk: (risk.probability, risk.error))]
         for column, limit, below, p, error in own:
             event = f"{title(outputs, column)} {'<' if below else '>'} {limit:.6g}"
-            note = f", the greatest in {heading}" * several
+            note = f", the greatest in {part.heading}" * several
             lines.append(f"P({event}) = {_span(np.array([p]), error, 0)}{note}")
             least = min(least, p)
     if least * _CUT_MATTERS < cut:
@@ -113,7 +132,7 @@ def sobol_text(indices: Sobol) -> str:
         unnamed = Outputs(indices.first.shape[1:])
         sections = [(title(unnamed, k), slice(k, k + 1)) for k in range(indices.first[0].size)]
     else:
-        sections = [(heading, columns) for heading, columns, _ in _sections(outputs)]
+        sections = [(part.heading, part.columns) for part in sections_of(outputs)]
     blocks = [
         (f"{heading}\n" if heading != "output" else "") + _sobol_table(indices, columns)
         for heading, columns in sections
@@ -139,16 +158,15 @@ def _on_axis(axis: SeriesAxis, k: int) -> str:
     return f"{axis.name} = {axis.values[k]:.6g}"
 
 
-def _sections(outputs: Outputs) -> list[tuple[str, slice, SeriesAxis | None]]:
-    """The heading and the columns of each printed table, and their axis if they have one."""
-    sections: list[tuple[str, slice, SeriesAxis | None]] = []
+def sections_of(outputs: Outputs) -> list[Section]:
+    """A section for each series or field, and for each number of a shorter output."""
+    sections = []
     for name, columns in outputs.slices().items():
         if columns.stop - columns.start > MOST_LISTED:
-            size, axis = " x ".join(f"{n:,}" for n in outputs.parts[name]), outputs.axes.get(name)
-            sections.append((f"{name} ({size} values{f', {axis}' if axis else ''})", columns, axis))
+            sections.append(Section(name, columns, outputs.parts[name], outputs.axes.get(name)))
         else:
             each = range(columns.start, columns.stop)
-            sections += [(title(outputs, k), slice(k, k + 1), None) for k in each]
+            sections += [Section(title(outputs, k), slice(k, k + 1), (), None) for k in each]
     return sections
 
 
@@ -170,7 +188,7 @@ def _sobol_table(indices: Sobol, columns: slice) -> str:
     """The indices of one output, or of several together."""
     part, relative = aggregated(indices, columns)
     lines = _index_lines(part.names, part.first, part.total, part.error, bar_kind(part))
-    if largest := interactions(part)[:_MOST_INTERACTIONS]:
+    if largest := interactions(part)[:MOST_INTERACTIONS]:
         n = min(max(decimals(part.error), 2), 3)
         listed = "; ".join(f"{' x '.join(names)} {share:.{n}f}" for names, share in largest)
         lines.append(f"Largest interactions: {listed}.")
@@ -188,7 +206,7 @@ def bar_kind(indices: Sobol) -> str:
 def decimals(error: Floats) -> int:
     """How many decimals of Sobol indices these errors leave."""
     largest = float(error.max())
-    return min(-_place(largest), _MOST_DECIMALS) if largest > 1e-9 else _MOST_DECIMALS
+    return min(-last_place(largest), _MOST_DECIMALS) if largest > 1e-9 else _MOST_DECIMALS
 
 
 def _index_lines(
@@ -220,7 +238,7 @@ def _caution(relative: float) -> list[str]:
     """What to say of an error that is this share of the standard deviation."""
     if relative >= 1:
         return ["The error exceeds the standard deviation, so these indices say nothing."]
-    if relative > _ROUGH:
+    if relative > ROUGH:
         return [f"The error is {relative:.0%} of the standard deviation, so these are rough."]
     return []
 
@@ -241,30 +259,8 @@ def _failures(report: Report) -> tuple[str, ...]:
     return (f"{failed_runs(report)}.\n{guess}",) if report.failed else ()
 
 
-def _place(error: float) -> int:
-    """The power of ten of the last digit worth printing. An error of 1 or 2 units keeps two."""
-    return math.floor(math.log10(error) - math.log10(2.5))
-
-
 def _span(values: Floats, error: float, finest: float) -> str:
     """The least and the greatest value, with an error unless it is unknown or below `finest`."""
-    ends = float(values.min()), float(values.max())
-    shown, unit = error > finest, error if error > finest else finest
-    if not 1e-300 < unit < 1e307:
-        texts, bound = [f"{end:.8g}" for end in ends], f"{error:.2g}"
-    else:
-        place = _place(unit)
-        plain = max(unit, *map(abs, ends)) >= 1e-4 and unit < 1e6 and max(map(abs, ends)) < 1e12
-        texts = [_rounded(end, place, plain) for end in ends]
-        bound = _rounded(math.ceil(unit / 10.0**place - 1e-9) * 10.0**place, place, plain)
-        if not shown:
-            texts = [re.sub(r"(\.\d*[1-9])0+(?=e|$)|\.0+(?=e|$)", r"\1", text) for text in texts]
-    return " to ".join(dict.fromkeys(texts)) + f" +/- {bound}" * shown
-
-
-def _rounded(value: float, place: int, plain: bool) -> str:
-    value = round(value, -place) + 0.0  # Not -0.
-    if plain:
-        return f"{value:.{max(-place, 0)}f}"
-    exponent = int(f"{value:.15e}".partition("e")[2])
-    return f"{value:.{max(exponent - place, 0)}e}" if value else "0"
+    shown = error > finest
+    text, bar = figures(values, error if shown else 0, finest)
+    return text + f" +/- {bar}" * shown

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from .. import __version__
-from .._exports import limit_lines
+from .._exports import limit_lines, sections_of
 from .._grids import Domain, Random, Range, law_text
 from .._studies import Failure
-from .._surrogates import Surrogate, basis_names
-from .findings import describe, meaning_of_bars, parts, verdict
+from .._surrogates import Surrogate, basis_names, outputs_of
+from .findings import describe, meaning_of_bars, verdict
 from .pictures import MOST_PICTURED, pictures
 from .wording import counted, measured, percent
 
@@ -73,7 +73,7 @@ def _findings(s: Surrogate) -> dict[str, Any]:
         "limits": [line.replace(" +/- ", " ± ") for line in limit_lines(s)],
         "outputs": outputs,
         "bars": meaning_of_bars(s),
-        "omitted": len(parts(s)) - len(outputs),
+        "omitted": len(sections_of(outputs_of(s))) - len(outputs),
     }
 
 

@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 
 from .._analysis import select
 from .._arguments import whole
-from .._bases import Floats
 from .._exports import MOST_LISTED, title
-from .._grids import Domain, Int32s, input_index
+from .._grids import Domain, input_index
 from .._surrogates import Surrogate, outputs_of
 
 Inputs = str | int | Iterable[str | int]
@@ -38,12 +37,6 @@ def positions(domain: Domain, inputs: Inputs) -> list[int]:
     if not (varying := [m for m in along if domain.low[m] < domain.high[m]]):
         raise ValueError(f"inputs must include one that varies, but {inputs!r} is fixed")
     return varying
-
-
-def by_importance(s: Surrogate, indices: Floats) -> Int32s:
-    """The inputs that vary, by falling index. Those that differ by rounding keep their order."""
-    order, domain = np.argsort(-indices.round(12), kind="stable"), s.grid.domain
-    return order.compress(domain.low[order] < domain.high[order])
 
 
 def varying(s: Surrogate) -> NDArray[np.bool_]:

@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._analysis import by_importance
 from .._bases import Floats
 from .._grids import Discrete, Domain, Random
 from .._surrogates import Surrogate
 from ._axes import AS_TEXT, MOST_IN_LEGEND, TAIL, axes, input_colour, input_legend
 from ._caveats import with_caveats
-from ._choices import Output, by_importance, single
+from ._choices import Output, single
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,7 +54,7 @@ def _quantiles(domain: Domain, m: int) -> tuple[Floats, Floats]:
     source = domain.inputs[m]
     if isinstance(source, Discrete):
         step = -(-len(source.values) // _STEPS)
-        return (np.cumsum(source.weights) - source.weights / 2)[::step], source.values[::step]
+        return source.to_unit(source.values[::step]), source.values[::step]
     cut = TAIL if isinstance(source, Random) and source.open.any() else 0
     probabilities = np.linspace(cut, 1 - cut, _STEPS)
     return probabilities, source.from_unit(probabilities)

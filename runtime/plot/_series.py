@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._analysis import by_importance
 from .._arguments import real
 from .._bases import Floats
 from .._surrogates import Surrogate, outputs_of
@@ -23,7 +24,7 @@ from ._axes import (
     limits,
 )
 from ._caveats import with_caveats
-from ._choices import Output, by_importance, chosen, default_column, surrogate, varying
+from ._choices import Output, chosen, default_column, surrogate, varying
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._analysis import by_importance
 from .._arguments import whole
 from .._exports import decimals
 from .._surrogates import Surrogate
 from ._axes import AS_TEXT, axes, legend, limit_style, limits
 from ._caveats import with_caveats
-from ._choices import Output, by_importance, chosen, single
+from ._choices import Output, chosen, single
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
