@@ -5,8 +5,10 @@ import re
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import nestgrid as ng
+from nestgrid._analysis.scatter import Scatter
 
 GRID = ng.Grid.sparse({"a": (0, 1), "b": (0, 1)}, 2)
 A, B = GRID.points.T
@@ -106,3 +108,45 @@ def test_an_output_that_varies_only_by_rounding_has_indices_0():
     assert s.report.converged
     assert not s.sobol().total[:, 1].any()
     assert not surrogate((A + 1e3) - A, 1e-13).sobol().error.any()
+
+
+@pytest.mark.parametrize("law", [stats.uniform(), stats.norm(), stats.expon()])
+def test_the_bar_of_a_quantile_beyond_the_sample_reaches_the_true_one(law):
+    s = ng.interpolate(lambda x: x[:, 0], ng.Grid.sparse([law], 0, ng.leja()))
+    q = np.array([1e-7, 1e-4, 1 - 1e-4, 1 - 1e-7])
+    found = [s.quantile(q, n=1000, seed=seed) for seed in range(10)]
+    values, errors = np.transpose(found, (1, 0, 2))
+    assert (abs(values - law.ppf(q)) < 3 * errors).all()
+    assert (np.median(errors, axis=0) < abs(law.ppf(q) - law.median())).all()
+    assert s.quantile([]).standard_error.shape == (0,)
+
+
+@pytest.fixture(scope="module")
+def in_logarithms():
+    random = np.random.default_rng(1)
+    x = random.random((100, 2))
+    y = np.exp(9 * x[:, 0] * x[:, 1] + 3 * x[:, 1]) * (1 + 0.01 * random.normal(size=100))
+    s = ng.regress(x, y, 2)
+    assert "logarithm" in s.report.findings[0]
+    return s
+
+
+def test_the_aggregate_of_a_posterior_prints_and_pickles(in_logarithms):
+    indices = in_logarithms.sobol()
+    for whole in indices.aggregate(), pickle.loads(pickle.dumps(indices.aggregate())).aggregate():
+        assert repr(whole) == repr(indices) and "standard errors" in repr(whole)
+
+
+def test_a_conditional_mean_keeps_a_relative_error_where_the_output_is_large(in_logarithms):
+    x = np.c_[np.ones(400), (np.arange(400) + 0.5) / 400]
+    means = Scatter(in_logarithms, x).errors(0, in_logarithms(x)).mean(axis=1)
+    assert 0.75 < in_logarithms.conditional_mean(0).error([1]) / np.sqrt(np.mean(means**2)) < 1.5
+
+
+def test_indices_of_a_wide_field_are_those_of_each_value():
+    grid = ng.Grid.sparse(4, 3, ng.leja())
+    data = np.random.default_rng(0).normal(size=(grid.size, 40))
+    field, one = ng.Surrogate(grid, data), ng.Surrogate(grid, data[:, 7])
+    for name in "first", "total", "shapley":
+        np.testing.assert_allclose(getattr(field.sobol(), name)[:, 7], getattr(one.sobol(), name))
+    np.testing.assert_allclose(field.conditional_mean(2)([0.3])[7], one.conditional_mean(2)([0.3]))

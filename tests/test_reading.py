@@ -134,3 +134,11 @@ def test_printed_statistics_name_the_interactions_that_matter():
     )
     assert "Largest interactions: a x c 0.692; b x c 0.077." in s.summary()
     assert "interactions" not in ng.interpolate(lambda x: x.sum(axis=1), grid).summary()
+
+
+@pytest.mark.parametrize(
+    ("inputs", "message"), [("b", "one that varies"), (None, "no input is named None")]
+)
+def test_a_conditional_mean_needs_an_input_that_varies(inputs, message):
+    with pytest.raises(ValueError, match=message):
+        random_surrogate(ng.Grid.sparse({"a": (0, 1), "b": 2}, 1)).conditional_mean(inputs)

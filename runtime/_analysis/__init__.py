@@ -4,7 +4,7 @@ from .bars import quantile, spread_errors
 from .cube import anchored_of
 from .derived import named_output, prune, relabelled, select
 from .exceedance import cut_probability, exceedance, risks
-from .expansion import conditional_mean, degrees_of, index_of_degrees, terms
+from .expansion import conditional_mean, degrees_of, index_of_degrees, input_positions, terms
 from .moments import moments
 from .rare import tail_of
 from .sampling import Sample
@@ -35,6 +35,7 @@ __all__ = [
     "group_index",
     "has_posterior",
     "index_of_degrees",
+    "input_positions",
     "interactions",
     "moments",
     "named_output",

@@ -62,7 +62,7 @@ def quantile(s: Surrogate, given: ArrayLike, n: int, seed: Seed) -> Estimate:
         models = np.quantile(scatter.models(k, values), q.ravel(), axis=1)
         return _rms(models - np.quantile(values, q.ravel())[:, None])
 
-    error = np.reshape(sampled.standard_error, (q.size, -1))
+    error = np.reshape(sampled.standard_error, (q.size, s.coefficients[0].size))
     drawn = _spread_out(s, effect, q.size, _unit(s, min(n, 2 * _POINTS)))
     # To move a quantile by t, an error must carry all values within t of it to the new place. At
     # a density f its mean square is then f t^3 / 3. Nor can it move the whole tail further.

@@ -20,6 +20,7 @@ from .._surrogates import (
     uncertainty_of,
     with_posterior,
 )
+from .bars import moment_errors
 from .cube import anchored_of
 
 Ints = NDArray[np.int64]
@@ -109,7 +110,7 @@ def conditional_mean(s: Surrogate, inputs: Iterable[str | int] | str | int) -> S
     """The mean over all other inputs. Averaging makes no error larger, so the estimates stay."""
     kept, known = _chosen(s.grid.domain, inputs), uncertainty_of(s)
     index, coefficients = _averaged(layout(s.grid)[0], anchored_of(s), kept)
-    coefficients = coefficients.reshape(-1, *s.coefficients.shape[1:])
+    coefficients = coefficients.reshape(index.size, *s.coefficients.shape[1:])
     report = dataclasses.replace(s.report, limits=()) if s.report.limits else s.report
     result = Surrogate(Grid(index), coefficients, report=report, outputs=outputs_of(s))
     groups = tuple(Draws(*_averaged(own.index, own.coefficients, kept)) for own in known.groups)
@@ -118,17 +119,30 @@ def conditional_mean(s: Surrogate, inputs: Iterable[str | int] | str | int) -> S
     missed = known.steps[:, ~along] @ (gaps[~along, 2] - gaps[~along, 1]) / 2
     gaps[along, 0] = [kept.index(int(m)) for m in gaps[along, 0]]
     known = known._replace(groups=groups, floor=np.hypot(known.floor, missed))
-    return with_posterior(
-        result, known._replace(steps=known.steps[:, along], gaps=gaps[along]), None
-    )
+    known = known._replace(steps=known.steps[:, along], gaps=gaps[along])
+    result = with_posterior(result, known, None)
+    if known.relative.any():
+        # A relative error was averaged apart from the output that multiplies it, which misses
+        # where both are large. The two surrogates have one mean, so its bar says by how much.
+        whole, part = moment_errors(s)[0], moment_errors(result)[0]
+        factor = np.divide(whole, part, np.ones_like(whole), where=known.relative & (part > 0))
+        result = with_posterior(result, known._replace(scale=known.scale * factor.clip(1)), None)
+    return result
+
+
+def input_positions(names: Sequence[str], inputs: object) -> list[int]:
+    """The positions of one input or of several, each given by name or position."""
+    keys = inputs if isinstance(inputs, Iterable) and not isinstance(inputs, str) else [inputs]
+    return [input_index(names, key) for key in keys]
 
 
 def _chosen(domain: Domain, inputs: Iterable[str | int] | str | int) -> list[int]:
-    """The positions of inputs that are given by name or position, in the order given."""
-    keys = [inputs] if isinstance(inputs, str | int | np.integer) else inputs
-    chosen = [input_index(domain.names, key) for key in keys]
+    """The positions of the inputs to keep, in the order given."""
+    chosen = input_positions(domain.names, inputs)
     if not chosen or len(set(chosen)) < len(chosen):
         raise ValueError(f"inputs must name at least one input, and none twice, not {inputs!r}")
+    if (domain.low == domain.high)[chosen].all():
+        raise ValueError(f"inputs must include one that varies, but {inputs!r} is fixed")
     return sorted(chosen) if isinstance(inputs, set | frozenset) else chosen
 
 

@@ -21,6 +21,8 @@ _HELD = 2**23
 """Numbers held for sorting, and coordinates held for reuse: 64 MB of each."""
 _PILOT, _BRACKET = 2048, 3
 """The samples that bracket a quantile, and the standard errors by which they do so."""
+_OUTERMOST = 20
+"""The samples that show how fast a tail falls."""
 
 Seed = int | np.random.Generator | None
 Pieces = Iterable[tuple[int, Floats]]
@@ -54,8 +56,15 @@ class Sample:
         return hits
 
     def quantile(self, q: Floats) -> Estimate:
-        """A quantile, whose error is how far it moves when q moves by its binomial error."""
-        step = np.sqrt(q * (1 - q) / self.n)
+        """A quantile, whose error is how far it moves when q moves by its binomial error.
+
+        A level beyond the sample gets about its last value. The error is then how much further
+        an exponential tail would reach.
+        """
+        expected = self.n * np.minimum(q, 1 - q)
+        step = np.where(expected < 1, _OUTERMOST / self.n, np.sqrt(q * (1 - q) / self.n))
+        # In such a tail, the outermost values span the logarithm of their number in scale lengths.
+        factor = np.where(expected < 1, (1 - np.log(expected)) / np.log(_OUTERMOST), 1 / 2)
         place = (self.n - 1) * np.clip([q - step, q, q + step], 0, 1)
         below = place.astype(int)
         ranks = np.array([below, np.minimum(below + 1, self.n - 1)])
@@ -64,7 +73,7 @@ class Sample:
         # From the nearer sample, so that the result is monotone and exact at both.
         between = np.where(t < 0.5, a + (b - a) * t, b - (b - a) * (1 - t))
         low, value, high = between.reshape(*place.shape, *self._shape)
-        return Estimate(value, (high - low) / 2)
+        return Estimate(value, ((high - low).T * factor.T).T)
 
     def _order_statistics(self, ranks: Int32s) -> Floats:
         """[rank..., output], from a few outputs at a time at the same inputs."""

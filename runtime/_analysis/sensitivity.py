@@ -14,9 +14,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from .._bases import Floats
-from .._grids import Int32s, input_index
+from .._grids import Int32s
 from .._surrogates import Outputs, Report, Sobol, Surrogate, outputs_of, uncertainty_of
 from .bars import index_errors
+from .expansion import input_positions
 from .scatter import undrawn
 
 _ROUNDINGS = 50
@@ -87,10 +88,7 @@ def shapley_effects(indices: Sobol) -> Floats:
 
 def group_index(indices: Sobol, inputs: Iterable[str | int], kind: str) -> Floats:
     """The closed, total or interaction index of some inputs."""
-    chosen = {
-        input_index(indices.names, key)
-        for key in ([inputs] if isinstance(inputs, str | int | np.integer) else inputs)
-    }
+    chosen = set(input_positions(indices.names, inputs))
     inside = np.isin(indices._direction, list(chosen)).astype(int)
     for at in indices._by_depth[1:]:
         inside[at] += inside[indices._prefix[at]]

@@ -143,7 +143,7 @@ def _output(s: Surrogate, section: Section) -> Output:
     return Output(
         part,
         section.name,
-        section.extent,
+        section.extent.replace(" x ", " \N{MULTIPLICATION SIGN} ", max(len(section.shape) - 1, 0)),
         measured(part.mean(), mean_error, spread),
         measured(part.std(), std_error, spread) if varies or relative else "0",
         quantiles,

@@ -9,10 +9,10 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from .._analysis import select
+from .._analysis import input_positions, select
 from .._arguments import whole
 from .._exports import MOST_LISTED, title
-from .._grids import Domain, input_index
+from .._grids import Domain
 from .._surrogates import Surrogate, outputs_of
 
 Inputs = str | int | Iterable[str | int]
@@ -30,8 +30,7 @@ def surrogate(s: Surrogate) -> Surrogate:
 
 def positions(domain: Domain, inputs: Inputs) -> list[int]:
     """The inputs to draw along, less a fixed one."""
-    keys = inputs if isinstance(inputs, Iterable) and not isinstance(inputs, str) else [inputs]
-    along = [input_index(domain.names, key) for key in keys]
+    along = input_positions(domain.names, inputs)
     if len(along) not in (1, 2) or len(set(along)) < len(along):
         raise ValueError(f"inputs must be one input or two different ones, not {inputs!r}")
     if not (varying := [m for m in along if domain.low[m] < domain.high[m]]):
