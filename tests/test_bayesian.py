@@ -145,3 +145,17 @@ def test_the_progress_bar_shows_when_the_strategy_is_thinking(capsys):
 def test_the_posterior_refuses_derivatives():
     with pytest.raises(ValueError, match="no derivatives"):
         ng.Study(2, strategy="bayesian", basis=ng.basis(1, 1))
+
+
+def test_a_few_choices_are_run_once_each_and_exact():
+    s = ng.fit(lambda x: x[:, 0] ** x[:, 1], [{1, 2, 3}, {1, 2}], rtol=1e-9, max_runs=50)
+    assert s.report.converged and s.report.runs == 6 and s.mean() == pytest.approx(20 / 6)
+
+
+def test_a_stored_study_can_go_on_with_the_grid(tmp_path):
+    def model(x):
+        return np.exp(x.prod(axis=1))
+
+    ng.fit(model, 2, max_runs=8, store=tmp_path / "runs")
+    s = ng.fit(model, 2, max_runs=300, rtol=1e-6, strategy="grid", store=tmp_path / "runs")
+    assert s.report.converged and s.report.method == "interpolation"

@@ -71,3 +71,13 @@ def test_a_finished_study_can_be_aimed_by_name_and_keeps_its_runs(tmp_path):
 def test_a_bad_limit_is_refused(options, message):
     with pytest.raises(ValueError, match=message):
         ng.fit(lambda x: {"a": x[:, 0], "b": x[:, 0]}, 1, **options)
+
+
+def test_runs_that_failed_or_were_added_are_no_checks():
+    x = np.random.default_rng(0).random((30, 2))
+    options = {"limit": 1.5, "max_runs": 16, "on_failure": "skip"}
+    study = ng.Study(2, runs=(x, x.sum(axis=1)), **options)
+    study.add(x / 2, x.sum(axis=1) / 2)
+    while not study.done:
+        study.fail(study.ask().ids, "diverged")
+    assert study.report.runs == 16 and not study.report.converged

@@ -163,3 +163,17 @@ def test_a_fit_that_has_seen_nothing_vary_claims_no_accuracy():
     with pytest.warns(ng.ConvergenceWarning, match="^budget"):
         s = ng.fit(lambda x: np.maximum(x.sum(axis=1) - 11, 0), 12, max_runs=10)
     assert np.isnan(s.report.error_estimate)
+
+
+def test_an_output_that_the_grid_had_met_is_judged_again_under_a_tighter_tolerance(tmp_path):
+    rng, path = np.random.default_rng(0), tmp_path / "runs.sqlite"
+
+    def model(x):
+        return {"kink": np.abs(x.sum(axis=1) - 0.9), "noisy": x[:, 0] + rng.normal(0, 0.01, len(x))}
+
+    with pytest.warns(ng.ConvergenceWarning, match="^noise"):
+        runs = ng.fit(
+            model, 2, tol={"kink": 0.05, "noisy": 1e-4}, checks=200, store=path
+        ).report.runs
+    with pytest.warns(ng.ConvergenceWarning, match="^budget"):
+        ng.fit(model, 2, tol={"kink": 1e-9, "noisy": 0.1}, max_runs=runs + 8, store=path)

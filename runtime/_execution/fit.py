@@ -90,7 +90,7 @@ def fit(
     limit : float or mapping, optional
         Spend the runs on the probability that an output passes this value, in either direction.
         A mapping goes by output name. The fit converges when that probability is known to 5%, or
-        to `rtol`. Without `max_runs`, it takes about 1,000 runs at most.
+        to `rtol`. Without `max_runs`, it stops soon after 1,000 runs.
     vectorized : bool
         If False, `model` and `derivative` take one point of shape (d,).
     executor : concurrent.futures.Executor or dask.distributed.Client, optional

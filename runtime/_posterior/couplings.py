@@ -23,7 +23,7 @@ def effects(terms: Terms) -> sparse.csr_array:
 
     A last row stands for the terms that are left out.
     """
-    d, owners, ranks = terms.inputs, terms.owners.T, terms.ranks.T
+    d, owners, ranks = terms.d, terms.owners.T, terms.ranks.T
     most = 3 * FEW  # Degrees and orders from here on count as one.
     families = [
         (d * d, UNIT, [np.where(b < 0, -1, a * d + b) for a, b in combinations(owners, 2)]),

@@ -14,20 +14,20 @@ from .posterior import Part, Posterior
 
 
 def choose(
-    posterior: Posterior, candidates: Floats, weights: Floats, odds: Floats, count: int
+    posterior: Posterior, candidates: Floats, weights: Floats, worth: Floats, count: int
 ) -> Floats:
     """The best `count` points, best first. The first few may bisect the gap of a jump.
 
     `weights` are [candidate, output]: what multiplies the error there before it is squared and
-    summed. `odds` scale the worth of running each candidate, and 0 rules it out.
+    summed. `worth` scale the worth of running each candidate, and 0 rules it out.
     """
     rows = Rows(posterior.inputs, candidates)
     parts = [_Variance(part, rows, weights[:, part.columns]) for part in posterior.parts]
-    total, odds, chosen = sum(part.total for part in parts), odds.copy(), []
-    for _ in range(min(count, int(np.count_nonzero(odds)))):
-        gain = sum((part.gain() for part in parts), np.zeros(len(odds)))
-        chosen.append(int(np.where(odds > 0, gain * odds, -np.inf).argmax()))
-        odds[chosen[-1]] = 0
+    total, worth, chosen = sum(part.total for part in parts), worth.copy(), []
+    for _ in range(min(count, int(np.count_nonzero(worth)))):
+        gain = sum((part.gain() for part in parts), np.zeros(len(worth)))
+        chosen.append(int(np.where(worth > 0, gain * worth, -np.inf).argmax()))
+        worth[chosen[-1]] = 0
         for part in parts:
             part.observe(chosen[-1])
     points, gaps, start = candidates[chosen], posterior.gaps(), 0

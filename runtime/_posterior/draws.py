@@ -12,7 +12,7 @@ from .._grids import orthonormal
 from .._surrogates import Draws
 from .functions import Inputs
 from .posterior import Part
-from .terms import Terms, _largest_products
+from .terms import Terms, largest_products
 
 Ints = NDArray[np.int64]
 
@@ -53,7 +53,7 @@ def draws_of(inputs: Inputs, part: Part) -> Draws:
 def _components(inputs: Inputs, part: Part) -> list[Floats]:
     """For each input, [degree - 1, component]: its components in its orthonormal polynomials."""
     tables = []
-    for j, (own, turn) in enumerate(zip(inputs.functions, part.solution.terms._turns, strict=True)):
+    for j, (own, turn) in enumerate(zip(inputs.functions, part.solution.terms.turns, strict=True)):
         root = own.overlaps([place for i, place in part.kinks if i == j])
         tables.append(root[:, : own.degree].T @ root @ turn)
     return tables
@@ -69,7 +69,7 @@ def _candidates(components: list[Floats], terms: Terms) -> Ints:
         falling = np.maximum.accumulate(variances[::-1])[::-1]
         factors.append(falling / max(1, 1.01 * falling[0]))
         mains.append(np.outer(1 + np.arange(len(table)), np.arange(len(components)) == j))
-    products = _largest_products(factors, _CANDIDATES * len(terms))[0]
+    products = largest_products(factors, _CANDIDATES * len(terms))[0]
     return np.vstack([*mains, products[np.count_nonzero(products, axis=1) > 1]])
 
 
@@ -84,7 +84,7 @@ def _projection(components: list[Floats], terms: Terms, degrees: Ints) -> sparse
     sets = np.packbits(np.vstack([degrees > 0, active[:, :-1]]), axis=1)
     labels = np.unique(sets, axis=0, return_inverse=True)[1].ravel()
     rows, columns = np.nonzero(labels[: len(degrees), None] == labels[len(degrees) :])
-    values = terms._deviations[columns, 0]
-    for owner, component in zip(terms.owners.T, terms._components.T, strict=True):
+    values = terms.deviations[columns, 0]
+    for owner, component in zip(terms.owners.T, terms.components.T, strict=True):
         values *= table[degrees[rows, owner[columns]], component[columns]]
     return sparse.csr_array((values, (rows, columns)), shape=(len(degrees), len(terms)))

@@ -43,7 +43,7 @@ class Functions:
             self._moments = self._mean_and_std(self._second_variable(self.nodes))
             weighted = np.sqrt(self.weights)[:, None] * self._powers(self.nodes)
             self._second = np.linalg.inv(np.linalg.qr(weighted, mode="r"))[:, 1:]
-        self.seconds = self._second.shape[1]
+        self.second_count = self._second.shape[1]
         self._smooth = self.smooth(self.nodes)
         self._overlaps = np.linalg.qr(np.sqrt(self.weights)[:, None] * self._smooth, mode="r")
 
@@ -54,7 +54,7 @@ class Functions:
     def smooth(self, x: Floats) -> Floats:
         """[row, function]: the polynomials, and then those in the second variable."""
         own = self.polynomials(x)
-        return np.hstack([own, self._powers(x) @ self._second]) if self.seconds else own
+        return np.hstack([own, self._powers(x) @ self._second]) if self.second_count else own
 
     def broken(self, x: Floats, smooth: Floats, place: float) -> Floats:
         """[row, function]: a jump at `place` in the value, the slope and further derivatives.

@@ -14,6 +14,7 @@ from .couplings import learn_couplings
 from .evidence import Evidence
 from .functions import Inputs, Rows
 from .kinks import relocated, with_kinks
+from .limits import resampled
 from .posterior import Columns, Part, Posterior
 from .prior import Prior
 from .solution import solve
@@ -23,8 +24,8 @@ GROWTH = 4 / 3
 """Of the runs from one round to the next. Smaller rounds chose no better."""
 _LOG_PRICE = 2
 """The log evidence by which a logarithm must win, since a plain fit extrapolates more safely."""
-_IDLE = 1.6
-"""Growth of the runs between searches for kinks, and of the form that lost: two rounds."""
+_SEARCH_GROWTH = 1.6
+"""Growth of the runs before kinks, and the unused one of the plain and log fits, are retried."""
 _CHEAP = 100
 """Up to so many rows, every round searches for kinks."""
 REPRESENTATIVES = 32
@@ -166,10 +167,10 @@ class Learner:
         # An output that is all noise would teach the others of its group that they are noisy.
         drowned = np.zeros(y.shape[1], bool)
         for part in self.posterior.parts if self.rows else ():
-            drowned[part.columns] = part.solution.drowned
+            drowned[part.columns] = part.solution.mostly_noise
         for key, columns, _, fitted in self._forms(y):
             known = self._beliefs.get(key)
-            thorough = not known or n >= _IDLE * known.searched
+            thorough = not known or n >= _SEARCH_GROWTH * known.searched
             if not (thorough or key in self._used):
                 continue
             heard = np.flatnonzero(~drowned[columns] | drowned[columns].all())
@@ -222,8 +223,7 @@ def representatives(spreads: Floats) -> tuple[Columns, Floats]:
     weights = (1 / len(spreads) + variances / (variances.sum() or 1)) / 2
     if len(spreads) <= REPRESENTATIVES:
         return np.arange(len(spreads)), weights / weights.sum()
-    marks = (np.arange(REPRESENTATIVES) + 0.5) / REPRESENTATIVES * weights.sum()
-    chosen, counts = np.unique(np.searchsorted(np.cumsum(weights), marks), return_counts=True)
+    chosen, counts = np.unique(resampled(weights, REPRESENTATIVES), return_counts=True)
     return chosen, counts / REPRESENTATIVES
 
 

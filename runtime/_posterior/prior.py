@@ -112,7 +112,7 @@ class Variances:
             block[:, 1 : 1 + _TRAITS] = effects * shared
             block[:, 1 + _TRAITS * (j + 1) :][:, :_TRAITS] = effects
             for rank, k in enumerate(numbers):
-                rows = own.degree + own.seconds + (FEW + 1) * rank + np.arange(FEW + 1)
+                rows = own.degree + own.second_count + (FEW + 1) * rank + np.arange(FEW + 1)
                 columns = 1 + _TRAITS * (d + 1) + _KINK_TRAITS * k + np.arange(_KINK_TRAITS)
                 block[np.ix_(rows, columns)] = _kink_effects()
             blocks.append(sparse.csr_array(block))
@@ -154,9 +154,11 @@ def variances_of(inputs: Inputs, kinks: Kinks) -> Variances:
 
 def _effects(own: Functions, kinks: int) -> tuple[Floats, Floats]:
     """An input's log variances where all traits are 0, and [function, trait]: their slopes."""
-    degree = np.r_[1 : own.degree + 1, 1 : own.seconds + 1, np.tile(np.r_[1, 1 : FEW + 1], kinks)]
+    degree = np.r_[
+        1 : own.degree + 1, 1 : own.second_count + 1, np.tile(np.r_[1, 1 : FEW + 1], kinks)
+    ]
     number = np.arange(len(degree))
-    first, smooth = number < own.degree, number < own.degree + own.seconds
+    first, smooth = number < own.degree, number < own.degree + own.second_count
     effects = np.zeros((len(degree), _TRAITS))
     effects[:, [_SIZE, _MAIN_SIZE]] = 2
     effects[:, _DECAY] = first * (degree - 1) * 0.4
@@ -164,7 +166,7 @@ def _effects(own: Functions, kinks: int) -> tuple[Floats, Floats]:
     effects[:, _POWER] = first * np.log(degree)
     effects[:, _PARITY] = first * (degree % 2 - 0.5)
     effects[:, _LOW:] = (first * degree)[:, None] == 1 + np.arange(FEW)
-    if own.seconds:  # One trait shifts the variance from one variable to the other.
+    if own.second_count:  # One trait shifts the variance from one variable to the other.
         effects[:, _SECOND] = smooth * np.where(first, -1, 1)
         effects[:, _SECOND_DECAY] = (smooth & ~first) * (degree - 1)
     return -1 - _FIRST_DECAY * (degree - 1) - np.log(degree), UNIT * effects

@@ -21,7 +21,7 @@ from .terms import MOST_ROWS, Terms
 
 
 class Solution(NamedTuple):
-    """Arrays whose last axis is the output come last, from `mean` on."""
+    """The posterior of the coefficients. The fields from `mean` on have a last axis of outputs."""
 
     terms: Terms
     centres: Floats
@@ -41,7 +41,7 @@ class Solution(NamedTuple):
     evidence: Floats
 
     @property
-    def drowned(self) -> NDArray[np.bool_]:
+    def mostly_noise(self) -> NDArray[np.bool_]:
         """Which outputs' noise is greater than what the terms explain at the rows."""
         return np.asarray(self.rows * self.nugget * self.size > self.strengths @ self.weights**2)
 

@@ -25,10 +25,10 @@ class Terms:
     """
 
     def __init__(self, inputs: Inputs, prior: Prior, rows: int, least: float = 0.0) -> None:
-        self.inputs, self._kinks = len(inputs.varying), prior.kinks
+        self.d, self._kinks = len(inputs.varying), prior.kinks
         count = int(_PER_ROOT * np.sqrt(min(rows, MOST_ROWS)))
         layout = variances_of(inputs, prior.kinks)
-        self._turns: list[Floats] = []
+        self.turns: list[Floats] = []
         mains: list[Floats] = []
         finest = 0.0
         factors: list[Floats] = []
@@ -41,9 +41,9 @@ class Terms:
                 _, singular, turn = np.linalg.svd(shape * np.sqrt(variances))
                 turns.append(np.sqrt(variances)[:, None] * turn.T)
                 parts.append(np.pad(singular**2, (0, len(variances) - len(singular))))
-            self._turns.append(np.hstack(turns))
+            self.turns.append(np.hstack(turns))
 
-        picks, sizes, self.rest = _largest_products(factors, count)
+        picks, sizes, self.rest = largest_products(factors, count)
         interaction = np.count_nonzero(picks, axis=1) > 1
         scale = np.prod([1 / (1 + factor.sum()) for factor in factors])
         total = 1 + scale * sum(
@@ -68,41 +68,41 @@ class Terms:
         kept = order[: max(min(count, int((sizes > least).sum())), 1)]
         self.rest = self.rest / total + float(sizes[order[len(kept) :]].sum())
         active = np.count_nonzero(components[kept], axis=1)
-        self._components = components[kept[np.argsort(active, kind="stable")]]
-        self._deviations = np.full((len(kept), 1), np.sqrt(scale / total))
-        self.owners = np.searchsorted(starts, self._components, side="right") - 1
+        self.components = components[kept[np.argsort(active, kind="stable")]]
+        self.deviations = np.full((len(kept), 1), np.sqrt(scale / total))
+        self.owners = np.searchsorted(starts, self.components, side="right") - 1
         """[term, factor]: the input of each factor, or -1 for none."""
-        within = (self._components - starts[self.owners]) % np.diff(np.r_[0, layout.ends])[
+        within = (self.components - starts[self.owners]) % np.diff(np.r_[0, layout.ends])[
             self.owners
         ]
-        self.ranks = np.where(self._components > 0, 1 + within, 0)
+        self.ranks = np.where(self.components > 0, 1 + within, 0)
         """[term, factor]: 1 for an input's largest component, and so on: about its degree."""
 
     def scaled(self, factors: Floats, rest: float) -> Terms:
         """The same terms with their variances, and that of the rest, multiplied by factors."""
         other = copy.copy(self)
-        other._deviations, other.rest = (
-            self._deviations * np.sqrt(factors)[:, None],
+        other.deviations, other.rest = (
+            self.deviations * np.sqrt(factors)[:, None],
             self.rest * rest,
         )
         return other
 
     def __len__(self) -> int:
-        return len(self._components)
+        return len(self.components)
 
     def at(self, rows: Rows) -> Floats:
         """[row, term]."""
-        pairs = zip(rows.tables(self._kinks), self._turns, strict=True)
+        pairs = zip(rows.tables(self._kinks), self.turns, strict=True)
         lines = np.vstack([np.ones(rows.x.shape[1]), *(turn.T @ table.T for table, turn in pairs)])
-        values: Floats = lines[self._components[:, 0]]
-        values *= self._deviations
-        for column in self._components.T[1:]:
+        values: Floats = lines[self.components[:, 0]]
+        values *= self.deviations
+        for column in self.components.T[1:]:
             first = len(column) - np.count_nonzero(column)
             values[first:] *= lines[column[first:]]
         return values.T
 
 
-def _largest_products(factors: list[Floats], count: int) -> tuple[NDArray[np.int64], Floats, float]:
+def largest_products(factors: list[Floats], count: int) -> tuple[NDArray[np.int64], Floats, float]:
     """The largest terms of prod_j (1 + sum_k factors[j][k]), as shares of it, and the rest.
 
     A term is given by [input]: 0 for the 1, or k + 1. Adding inputs one at a time and keeping the

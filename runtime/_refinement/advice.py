@@ -8,7 +8,7 @@ from .._bases import Floats
 from .._surrogates import Outputs
 from .strategy import drowned, rms
 
-_DECADES = 100
+_WIDE_RATIO = 100
 """A positive output whose values span this factor is better served by its logarithm."""
 
 
@@ -21,7 +21,7 @@ def advice(values: Floats, noise: Floats | None, outputs: Outputs) -> str:
             f"{outputs.labels()[lost.argmax()]}{others}: all noise, as far as these runs show, so "
             "no relative tolerance can be met; leave it out, or give it a tol above its size"
         )
-    if not (wide := (low > 0) & (high / _DECADES > low) & (middle < high / 10)).any():
+    if not (wide := (low > 0) & (high / _WIDE_RATIO > low) & (middle < high / 10)).any():
         return ""
     k = wide.argmax()
     return (

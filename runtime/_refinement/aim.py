@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -12,23 +12,33 @@ from scipy import special
 from .._bases import Floats
 from .._posterior import Learner, one_thread, probabilities, resampled, sides
 from .auto import Auto
-from .checks import CHECKS, FEWEST_CHECKS, sample
+from .checks import sample
 from .diagnosis import SMALL_BUDGET
 from .expansion import Focus
-from .options import Limit
-from .strategy import MEMORY, Assessment, Result, Verdict, rms
+from .options import Limit, Tolerance
+from .strategy import NOTES, Assessment, Result, Verdict, rms
 
 _EXPLORING = 4
 """One run in so many serves the whole domain, and may find another way to pass the limit."""
+_NEAREST = 8
+"""The values of a series, nearest to its limit, whose probabilities are judged."""
+_CANDIDATES = 512
+"""Points near a limit from which a round is chosen."""
 _REACH = 1.75
 """Checks are widened until the limit is this many of their standard deviations away."""
+
+
+class Sure(NamedTuple):
+    """The limits whose probabilities are within tolerance, and the first run since they are."""
+
+    limit: Tolerance
+    since: int
 
 
 class Aimed(Auto):
     """The posterior leads throughout. A grid's earlier runs are data, and its state is kept."""
 
-    _sure: list[Any] = []  # noqa: RUF012
-    """The limits, and the runs since which their probabilities have been within tolerance."""
+    _sure: Sure | None = None
 
     def start(self) -> None:
         """Request the first round."""
@@ -45,26 +55,29 @@ class Aimed(Auto):
         bounded, limited = (tol > 0) | (rtol > 0), np.zeros(len(tol), bool)
         for limit in options.limits(table.outputs):
             limited[limit.columns] = True
+        # An output without a tolerance gets one only as a scale for comparing it with others.
         now = posterior.assess(tol, rtol + ~bounded, ~(bounded | limited), 0)
         now = now._replace(target=np.where(bounded, now.target, np.nan))
-        aims, result = self._aims(), None
-        checks = self._wanted_checks(False) // 2 if options.checks is None else options.checks
+        aims = self._aims()
         unknown = [aim for aim in aims if aim.error() > aim.limit.rtol]
-
         if unknown or now.unmet.any():
-            self._sure = []
-        elif self._sure[:1] != [options.limit]:
-            self._sure = [options.limit, table.answered]
-        if self._sure and table.answered >= self._sure[1] + checks:
-            result = self.result(aims)
-        elif self._sure and self._check(checks, min(aim.probability for aim in aims)):
-            return self._verdict(now)
-        # With a result, more runs would not mend an expansion that falls short.
-        spent = options.max_runs is None and len(posterior.chosen) >= SMALL_BUDGET
-        if not (result or spent) and self._extend(unknown or aims, bool(now.unmet.any())):
-            return self._verdict(now)
+            self._sure = None
+        elif not self._sure or self._sure.limit != options.limit:
+            self._sure = Sure(options.limit, table.answered)
 
-        return self._conclude(now, aims, result)
+        # Without max_runs, the posterior gets a small budget of runs off the grid.
+        room = options.max_runs or len(table.off_grid) - len(table.added) < SMALL_BUDGET
+        if self._sure:
+            made = table.succeeded(
+                np.setdiff1d(range(self._sure.since, table.answered), table.added).astype(int)
+            )
+            wanted = self._wanted_checks(False) // 2 if options.checks is None else options.checks
+            if len(made) >= wanted:
+                return self._conclude(now, aims, checked=True)
+            going = room and self._check(wanted - len(made), min(aim.probability for aim in aims))
+        else:
+            going = room and self._extend(unknown or aims, bool(now.unmet.any()))
+        return self._verdict(now) if going else self._conclude(now, aims, checked=False)
 
     @one_thread
     def result(self, aims: list[Aim] | None = None) -> Result:
@@ -75,16 +88,16 @@ class Aimed(Auto):
 
     def state(self) -> dict[str, Any]:
         """As for a `Strategy`."""
-        return super().state() | {f"{MEMORY}sure": self._sure}
+        return super().state() | {f"{NOTES}sure": self._sure}
 
     def restore(self, state: Mapping[str, Any]) -> None:
         """Undo `state`."""
         super().restore(state)
-        self._sure = state.get(f"{MEMORY}sure", [])
+        self._sure = Sure(*sure) if (sure := state.get(f"{NOTES}sure")) else None
 
-    def _conclude(self, now: Assessment, aims: list[Aim], checked: Result | None) -> Verdict:
-        """End the fit. `checked` is its result if the checks have agreed."""
-        result = checked or self.result(aims)
+    def _conclude(self, now: Assessment, aims: list[Aim], *, checked: bool) -> Verdict:
+        """End the fit. It has converged if it is `checked`, and its expansion is close enough."""
+        result = self.result(aims)
         now, errors = now._replace(error=result.errors), [aim.error(result) for aim in aims]
         known = f"known to {math.ceil(100 * max(errors))}%" if max(errors) < 1 else "not known"
         known = f"the probability of passing the limit is {known}"
@@ -133,7 +146,7 @@ class Aim:
         middle = np.median(values, axis=0)
         with np.errstate(all="ignore"):
             nearest = np.argsort(np.abs(middle - limit.value) / rms(values - middle))
-        nearest = np.sort(nearest[:FEWEST_CHECKS])
+        nearest = np.sort(nearest[:_NEAREST])
         self.columns, above = limit.columns[nearest], values[:, nearest] > limit.value
         self.seen = bool((above.any(axis=0) & ~above.all(axis=0)).any())
         """Whether there are runs on both sides."""
@@ -153,14 +166,14 @@ class Aim:
         """Likely points on the rarer side, and the posterior's uncertainty there."""
         found = self._sides
         weights = found.weights * found.rare.any(axis=1)
-        rows = resampled(weights, 4 * CHECKS * bool(weights.any()))
+        rows = resampled(weights, _CANDIDATES // 2 * bool(weights.any()))
         return Focus(found.points[rows], self.columns, rms(found.uncertainty[rows]))
 
     def candidates(self) -> tuple[Floats, Floats]:
         """Points where the side is in doubt, and weights that turn their variance into doubt."""
         found = self._sides
         doubt = found.weights[:, None] * found.doubt + np.finfo(float).tiny
-        rows, repeats = np.unique(resampled(doubt.sum(axis=1), 8 * CHECKS), return_counts=True)
+        rows, repeats = np.unique(resampled(doubt.sum(axis=1), _CANDIDATES), return_counts=True)
         shares = doubt[rows] / doubt[rows].sum(axis=1, keepdims=True) * repeats[:, None]
         sizes = found.uncertainty[rows]
         return found.points[rows], np.sqrt(shares) / np.where(sizes > 0, sizes, np.inf)

@@ -20,7 +20,7 @@ from .grid import AdaptiveGrid
 from .options import Options
 from .probe import LINES, Probe
 from .runs import Mask, RunTable
-from .strategy import MEMORY, Assessment, Result, Verdict
+from .strategy import NOTES, Assessment, Result, Verdict
 
 if TYPE_CHECKING:
     from .bayesian import Bayesian
@@ -29,7 +29,7 @@ _RIVAL = 3
 """By this factor the posterior does better on runs of its own choice than on a grid's."""
 _UNRESOLVED = 0.1
 """An interpolant whose error is this share of the spread may be worse than a regression."""
-_MOST_INPUTS = 500
+_FALLBACK_INPUTS = 500
 """Beyond this, a grid does not fall back on the posterior, which would take minutes."""
 
 
@@ -49,15 +49,13 @@ class Auto:
             raise ValueError(
                 "strategy='bayesian' and limit use no derivatives; use a basis with M=0"
             )
-        self._may_regress = posterior_only or (not named and table.domain.d <= _MOST_INPUTS)
+        self._may_regress = posterior_only or (not named and table.domain.d <= _FALLBACK_INPUTS)
         self._checks, self._probe = Checks(table, options.seed), Probe(table, options.seed)
         self._grid = AdaptiveGrid(table, self._checks, options, bases)
         self._bayesian: Bayesian | None = None
         self._grid_leads = True
         self._noise: Floats = np.zeros(1)
         """The size of each output's noise, where a probe found the error stuck on it."""
-        self._settled: Mask = np.zeros(1, bool)
-        """The outputs whose tolerance the grid had met when it handed over."""
         self._added = 0
         """How many runs from elsewhere there were in the last round."""
 
@@ -77,10 +75,12 @@ class Auto:
         # New options or added runs may call for the posterior, unless it has just handed over.
         fresh = not self._bayesian or added > self._added or self._options.strategy == "bayesian"
         if self._grid_leads and fresh and now.unmet.any() and self._posterior_starts():
-            now = self._hand_to_posterior(now)
+            now = self._hand_to_posterior()
         self._added = added
-        while not isinstance(verdict := self._decide(now), Verdict):
-            now = verdict
+        # Only a posterior that led the round may hand over, so the two cannot pass it back and forth.
+        verdict = self._decide(now, may_hand_to_grid=not self._grid_leads)
+        while not isinstance(verdict, Verdict):
+            verdict = self._decide(verdict, may_hand_to_grid=False)
         return verdict
 
     def result(self) -> Result:
@@ -89,7 +89,7 @@ class Auto:
         if bayesian is None or not bayesian.past.rows.size:
             return grid.result()
         better = (grid.past.latest < bayesian.past.latest) & bool(grid.growth.known)
-        if (better | self._settled).all() and grid.growth.known:
+        if better.all():
             return grid.result()
         return bayesian.result((grid.result(), better) if better.any() else None)
 
@@ -98,14 +98,12 @@ class Auto:
         notes = {
             "grid leads": self._grid_leads,
             "noise": self._noise,
-            "settled": self._settled.tolist(),
+            "strategy": self._options.strategy,
             "added": self._added,
             "probe": self._probe.lines,
             "probe scale": self._probe.scale,
         }
-        own = {"check_runs": self._checks.runs} | {
-            MEMORY + key: note for key, note in notes.items()
-        }
+        own = {"check_runs": self._checks.runs} | {NOTES + key: note for key, note in notes.items()}
         return self._grid.state() | (self._bayesian.state() if self._bayesian else {}) | own
 
     def restore(self, state: Mapping[str, Any]) -> None:
@@ -113,11 +111,12 @@ class Auto:
         self._grid.restore(state)
         self._checks.runs = state["check_runs"]
         notes = {
-            key.removeprefix(MEMORY): note for key, note in state.items() if key.startswith(MEMORY)
+            key.removeprefix(NOTES): note for key, note in state.items() if key.startswith(NOTES)
         }
         if notes:
             self._grid_leads, self._noise = notes["grid leads"], notes["noise"]
-            self._settled, self._added = np.array(notes["settled"]), notes["added"]
+            self._grid_leads |= notes["strategy"] != self._options.strategy == "grid"
+            self._added = notes["added"]
             self._probe.lines, self._probe.scale = notes["probe"], notes["probe scale"]
         if "posterior past" in notes:
             self._posterior().restore(state)
@@ -139,27 +138,36 @@ class Auto:
         tolerances, grid = self._options.tolerances(self._table.outputs), self._grid
         if self._grid_leads:
             now = grid.assess(*tolerances, self._noisy)
+        elif grid.growth.known:  # The outputs that the grid has within tolerance stay with it.
+            theirs = grid.assess(*tolerances, self._noisy)
+            met = ~theirs.unmet
+            now = self._posterior().assess(*tolerances, met, self._wanted_checks(False))
+            error = np.where(met, np.minimum(theirs.error, now.error), now.error)
+            now = now._replace(error=error, target=np.where(met, theirs.target, now.target))
         else:
-            now = self._posterior().assess(*tolerances, self._settled, self._wanted_checks(False))
-            error = np.where(self._settled, np.minimum(grid.past.latest, now.error), now.error)
-            now = now._replace(error=error, target=np.maximum(now.target, error * self._settled))
+            nothing = np.zeros(1, bool)
+            now = self._posterior().assess(*tolerances, nothing, self._wanted_checks(False))
         least = self._leader.past.rows[:, 1:].min(axis=0)
         suspect = now.stuck & now.unmet & (self._noise == 0)
         found = self._probe.noise(least, now.rounding) * suspect
         self._noise = self._noise + found
         return grid.assess(*tolerances, self._noisy) if found.any() and self._grid_leads else now
 
-    def _decide(self, now: Assessment) -> Verdict | Assessment:
+    def _decide(self, now: Assessment, *, may_hand_to_grid: bool) -> Verdict | Assessment:
         """The verdict; or after a handover, the new leader's assessment."""
         if not now.lagging.any():
             if isinstance(outcome := self._converge(now), Verdict):
                 return outcome
             now = outcome
         diagnosis = rules.diagnose(now, self._noisy)
-        return (self._lead_grid if self._grid_leads else self._lead_posterior)(now, diagnosis)
+        if self._grid_leads:
+            return self._lead_grid(now, diagnosis)
+        return self._lead_posterior(
+            now, diagnosis, may_hand_to_grid and self._options.strategy != "bayesian"
+        )
 
     def _converge(self, now: Assessment) -> Verdict | Assessment:
-        """Request the checks that convergence lacks, or end. Otherwise, how the fit stands."""
+        """Request the checks that convergence lacks, or end. An assessment means to go on."""
         wanted = self._wanted_checks(now.flat)
         if now.checks < wanted and self._leader.confirm(wanted - now.checks):
             return self._verdict(now)
@@ -186,25 +194,27 @@ class Auto:
             self._probe.request(LINES // 2 + 1)
         if self._may_regress and not len(table.round.points):
             if diagnosis is Diagnosis.NOISY:
-                return self._hand_to_posterior(now)
+                return self._hand_to_posterior()
             if not self._bayesian and rules.posterior_finishes(
                 now, diagnosis, grid.past, table, options
             ):
-                theirs = self._hand_to_posterior(now)
+                theirs = self._hand_to_posterior()
                 if (theirs.error < _RIVAL * now.error)[now.unmet].all():
                     return theirs
                 self._grid_leads = True
         return self._go_on(now, diagnosis, rules.grid_ends(now, diagnosis, grid.past, table.spent))
 
-    def _lead_posterior(self, now: Assessment, diagnosis: Diagnosis) -> Verdict | Assessment:
+    def _lead_posterior(
+        self, now: Assessment, diagnosis: Diagnosis, may_hand_over: bool
+    ) -> Verdict | Assessment:
         """Probe for noise, hand over, choose more runs or end."""
         table, options = self._table, self._options
         doubtful = diagnosis is Diagnosis.STUCK and options.stop_on_noise and not now.outgrown
         if doubtful and table.room > table.spent and self._probe.request(2):
             return self._verdict(now)
         probed = len(self._probe.lines) > 0
-        if options.strategy != "bayesian" and rules.grid_takes_over(now, diagnosis, probed, table):
-            self._grid_leads, self._settled = True, np.zeros(1, bool)
+        if may_hand_over and rules.grid_takes_over(now, diagnosis, probed, table):
+            self._grid_leads = True
             return self._start_grid() or self._assess()
         return self._go_on(now, diagnosis, rules.posterior_ends(now, diagnosis, table))
 
@@ -230,8 +240,7 @@ class Auto:
             self._bayesian = Bayesian(self._table, self._checks, self._options, self._bases)
         return self._bayesian
 
-    def _hand_to_posterior(self, now: Assessment) -> Assessment:
-        self._settled = ~now.unmet & (now.checks >= self._wanted_checks(False))
+    def _hand_to_posterior(self) -> Assessment:
         self._grid_leads = False
         return self._assess()
 
@@ -256,7 +265,7 @@ class Auto:
         doubtful = (now.stuck & (now.error > now.rounding)) | (now.error > _UNRESOLVED * now.spread)
         doubtful &= now.checks >= FEWEST_CHECKS // 2  # With fewer, a comparison is a guess.
         if self._grid_leads and self._may_regress and (self._bayesian or doubtful[now.unmet].any()):
-            now = now._replace(noise=self._hand_to_posterior(now).noise)
+            now = now._replace(noise=self._hand_to_posterior().noise)
             self._grid_leads = True
         result = self.result()
         errors = np.nan * result.errors if now.flat else result.errors
@@ -265,7 +274,7 @@ class Auto:
         return self._verdict(now._replace(error=errors), reason, result)
 
     def _verdict(self, now: Assessment, reason: str = "", result: Result | None = None) -> Verdict:
-        """While the fit goes on, each output's error is that of the one that `result` takes."""
+        """While the fit goes on, it reports the smaller of the grid's and the posterior's error."""
         errors, both = now.error, self._grid.growth.known and self._options.limit is None
         if self._bayesian and both and not reason:
             errors = np.minimum(self._grid.past.latest, self._bayesian.past.latest)

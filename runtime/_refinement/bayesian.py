@@ -27,10 +27,12 @@ from .options import Options
 from .regression import Average, Errors, errors_of, groups_of, regression
 from .residue import without_residues
 from .runs import Mask, Numbers, RunTable
-from .strategy import MEMORY, Assessment, History, Result, drowned, rms_bound, rounding_of, units
+from .strategy import NOTES, Assessment, History, Result, drowned, rms_bound, rounding_of, units
 
 _CANDIDATES = 1024
 """Random points from which a round is chosen, and over which the error is averaged."""
+_BATCH = 8
+"""Rounds are multiples of this, to fill a pool of workers."""
 _WIDENED = 2.0
 """The factor on the normal score of a widened input."""
 _FARTHEST = 4.0
@@ -64,7 +66,11 @@ class Bayesian:
 
     @one_thread
     def assess(self, tol: Floats, rtol: Floats, ignored: Mask, wanted: int) -> Assessment:
-        """Learn from the new runs, unless they are the first of `wanted` checks and agree."""
+        """Learn from the new runs, and judge the posterior. The `ignored` outputs steer nothing.
+
+        Checks are a trial of the posterior as it was when they were drawn. They are held out until
+        `wanted` of them have passed, or a batch has not, and only then learned.
+        """
         table = self._table
         self.chosen = self.chosen[self.chosen < table.answered]
         if trial := 0 < self._seen_checks < len(self._checks.runs):
@@ -175,11 +181,11 @@ class Bayesian:
             "values": self._values.record(),
             "failures": self._failures.record(),
         }
-        return {f"{MEMORY}posterior {key}": note for key, note in notes.items()}
+        return {f"{NOTES}posterior {key}": note for key, note in notes.items()}
 
     def restore(self, state: Mapping[str, Any]) -> None:
         """Undo `state`."""
-        notes = {key.removeprefix(f"{MEMORY}posterior "): note for key, note in state.items()}
+        notes = {key.removeprefix(f"{NOTES}posterior "): note for key, note in state.items()}
         self.past, self.chosen = History(notes["past"]), notes["chosen"]
         self._seen, self._seen_checks, count = notes["seen"]
         self._checked = count, notes["checked"]
@@ -212,7 +218,7 @@ class Bayesian:
     def _candidates(self) -> Average:
         """Random points, every other one with an input widened, since errors hide in the tails."""
         if self._drawn[0] != self._seen:
-            domain, varying = self._table.domain, self._inputs.varying or [0]
+            domain, varying = self._table.domain, self._inputs.varying
             scores = special.ndtri(sample(self._options.seed, self._seen, _CANDIDATES, domain.d))
             scores[np.arange(1, _CANDIDATES, 2), np.resize(varying, _CANDIDATES // 2)] *= _WIDENED
             density = np.exp(scores[:, varying] ** 2 * (1 - _WIDENED**-2) / 2) / _WIDENED
@@ -251,6 +257,6 @@ class Bayesian:
 
 
 def _whole_round(runs: int) -> int:
-    """Workers come in fours and eights."""
-    quantum = FEWEST_CHECKS if runs > FEWEST_CHECKS // 2 + 2 else FEWEST_CHECKS // 2
+    """Round up to a whole batch, or to half a batch where that is nearer."""
+    quantum = _BATCH if runs > 3 * _BATCH // 4 else _BATCH // 2
     return max(-(-runs // quantum), 1) * quantum

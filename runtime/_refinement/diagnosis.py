@@ -3,24 +3,27 @@
 from __future__ import annotations
 
 import enum
+import math
 
 import numpy as np
 
-from .checks import CHECKS
+from .._grids import Discrete
 from .options import Options
 from .runs import Mask, RunTable
 from .strategy import Assessment, History
 
 SMALL_BUDGET = 1000
-"""The most runs that the posterior is given, since its work grows with their cube."""
+"""The largest budget that starts with the posterior, whose work grows with the runs' cube."""
 _AFFORDABLE = 5
-"""Up to so many small budgets, runs are dear enough to give the last ones to the posterior."""
+"""In a budget of up to this many times SMALL_BUDGET, the posterior may take the last runs."""
 _MOST_INPUTS = 50
 """With more, the grid starts whatever the budget: it finds the few that matter sooner."""
 _SMOOTHED = 1 / 3
 """Noise is smoothed once the posterior's own error is this share of it."""
 _STALLED_RUNS = 30_000
 """Before this, a grid's plateau may be a wave that is about to be resolved."""
+_PLATEAU = 64
+"""The growth of the runs over which a grid must be stuck to count as stalled."""
 
 
 class Diagnosis(enum.Enum):
@@ -49,9 +52,9 @@ def diagnose(now: Assessment, noisy: Mask) -> Diagnosis:
 
 
 def grid_ends(now: Assessment, diagnosis: Diagnosis, past: History, spent: int) -> bool:
-    """Whether more runs of the grid cannot help. A stuck one gets many, and a long plateau."""
+    """Whether more runs of the grid cannot help. A stuck one ends only on a long plateau."""
     if diagnosis is Diagnosis.STUCK:
-        return spent >= _STALLED_RUNS and bool(past.stuck(CHECKS)[now.unmet].all())
+        return spent >= _STALLED_RUNS and bool(past.stuck(_PLATEAU)[now.unmet].all())
     return diagnosis is not Diagnosis.PROGRESSING
 
 
@@ -66,11 +69,16 @@ def posterior_ends(now: Assessment, diagnosis: Diagnosis, table: RunTable) -> bo
 
 
 def posterior_starts(table: RunTable, options: Options) -> bool:
-    """Whether the posterior should lead: on a small budget, or with runs made elsewhere."""
+    """Whether the posterior should lead: on a small budget, or with runs made elsewhere.
+
+    Choices whose combinations all fit in the budget go to the grid, which is then exact.
+    """
     if options.strategy != "auto":
         return options.strategy == "bayesian"
     small = table.budget <= SMALL_BUDGET or (len(table.added) > 0 and table.spent < SMALL_BUDGET)
-    return small and int((table.domain.low < table.domain.high).sum()) <= _MOST_INPUTS
+    varying = [source for source in table.domain.inputs if source.low < source.high]
+    sizes = [len(source.values) if isinstance(source, Discrete) else math.inf for source in varying]
+    return small and len(varying) <= _MOST_INPUTS and math.prod(sizes) > table.budget
 
 
 def posterior_finishes(

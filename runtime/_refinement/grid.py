@@ -21,7 +21,7 @@ from .options import Options
 from .outlook import Outlook, outlook
 from .residue import flattened
 from .runs import Mask, Numbers, RunTable
-from .strategy import MEMORY, Assessment, History, Result
+from .strategy import NOTES, Assessment, History, Result
 from .switch import lengthen_poles, switch_bases
 
 _CHECK_SHARE = 16
@@ -158,19 +158,19 @@ class AdaptiveGrid:
             "moves": self._hunt.moves,
             "adopted": self.adopted,
         }
-        return self.growth.state() | {f"{MEMORY}grid {key}": note for key, note in notes.items()}
+        return self.growth.state() | {f"{NOTES}grid {key}": note for key, note in notes.items()}
 
     def restore(self, state: Mapping[str, Any]) -> None:
         """Undo `state`."""
         self.growth.restore(state)
-        if f"{MEMORY}grid past" in state:
+        if f"{NOTES}grid past" in state:
             self.past, self.adopted = (
-                History(state[f"{MEMORY}grid past"].copy()),
-                state[f"{MEMORY}grid adopted"],
+                History(state[f"{NOTES}grid past"].copy()),
+                state[f"{NOTES}grid adopted"],
             )
             self._hunt.spoiled, self._hunt.moves = (
-                state[f"{MEMORY}grid spoiled"],
-                state[f"{MEMORY}grid moves"],
+                state[f"{NOTES}grid spoiled"],
+                state[f"{NOTES}grid moves"],
             )
 
     @property

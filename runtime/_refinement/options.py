@@ -126,7 +126,7 @@ class Options:
             where = {} if given is None else dict.fromkeys(outputs.parts, (slice(None), given))
         rtol = self.rtol if isinstance(self.rtol, Mapping) else dict.fromkeys(where, self.rtol)
         return [
-            Limit(columns[part], value, rtol.get(name) or _LIMIT_RTOL)
+            Limit(columns[part], value, _LIMIT_RTOL if (own := rtol.get(name)) is None else own)
             for name, (part, value) in where.items()
         ]
 

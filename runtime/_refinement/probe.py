@@ -22,7 +22,7 @@ LINES = 12
 _ORDER = 6
 """Roughness is the difference of this order along a line, which a smooth model leaves tiny."""
 _STEP = 0.0035
-"""In probability. A wave of under five such steps counts as noise; no grid keeps time with it."""
+"""In probability. A wave of under five such steps counts as noise. No cell has this width."""
 _COARSER = 8
 """The factor between the steps of one scale and the next."""
 _AMPLIFIED = 100

@@ -13,8 +13,8 @@ from .._grids import Evaluation, Index
 from .._surrogates import Uncertainty
 from .runs import Mask
 
-MEMORY = "memory 2: "
-"""Marks the entries of a state that only this version of the strategies understands."""
+NOTES = "memory 2: "
+"""The prefix of a state's entries that only this version of the strategies understands."""
 _ROUNDINGS = 100
 """An error of up to this many roundings of the model's values may be nothing else."""
 _STUCK = 0.7
@@ -75,7 +75,7 @@ class Strategy(Protocol):
         """What the table does not say, as plain data and arrays."""
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        """Undo `state`. Any entry marked with MEMORY may be missing."""
+        """Undo `state`. Any entry marked with NOTES may be missing."""
 
 
 class Assessment(NamedTuple):
@@ -106,7 +106,7 @@ class Assessment(NamedTuple):
 
     @property
     def lagging(self) -> Mask:
-        """Those of them that more runs may help: not the ones that are all noise, beside others."""
+        """The outputs above their tolerance, but for any that are all noise while another is not."""
         idle = drowned(self.noise, self.spread)
         return self.unmet & (~idle | idle.all())
 
@@ -166,7 +166,7 @@ def drowned(noise: Floats, spread: Floats) -> Mask:
 
 
 def units(tol: Floats, rtol: Floats, spread: Floats, rounding: Floats) -> tuple[Floats, Floats]:
-    """Each output's scale for comparing its error with the others', and its target.
+    """Two arrays: each output's scale for comparing errors, and its absolute target.
 
     The scales depend only on the ratios of the tolerances, so a tighter one repeats the runs.
     """
