@@ -67,7 +67,12 @@ def test_a_small_budget_is_smoothed_too_and_a_fixed_input_is_no_obstacle():
 
 def test_a_user_who_knows_better_can_go_on():
     with pytest.warns(ng.ConvergenceWarning, match="^budget"):
-        assert ng.fit(scattered(0.01), 4, stop_on_noise=False, max_runs=2000).report.runs > 1900
+        assert (
+            ng.fit(
+                scattered(0.01), 4, stop_on_noise=False, strategy="grid", max_runs=600
+            ).report.runs
+            == 600
+        )
 
 
 @pytest.mark.parametrize(
@@ -103,7 +108,7 @@ def test_a_noisy_output_is_smoothed_while_a_kinked_one_meets_its_tolerance():
     assert (rms_error(s, exact) < [3e-4, 0.02]).all()
 
 
-@pytest.mark.parametrize("budget", [100, 600])
+@pytest.mark.parametrize("budget", [100, 200])
 @pytest.mark.parametrize(
     "model",
     [

@@ -77,7 +77,7 @@ class Auto:
         if self._grid_leads and fresh and now.unmet.any() and self._posterior_starts():
             now = self._hand_to_posterior()
         self._added = added
-        # Only a posterior that led the round may hand over, so the two cannot pass it back and forth.
+        # Only a posterior that led the round hands over, so the two cannot take turns for ever.
         verdict = self._decide(now, may_hand_to_grid=not self._grid_leads)
         while not isinstance(verdict, Verdict):
             verdict = self._decide(verdict, may_hand_to_grid=False)

@@ -78,7 +78,12 @@ class Probe:
         lines = self._table.values_of(self.lines.ravel()).reshape(*self.lines.shape, len(error))
         lines = lines[~np.isnan(lines).any(axis=(1, 2))]
         roughness = _roughness(lines[:, : _ORDER + 1])
-        rough = roughness > np.maximum(error / _AMPLIFIED, rounding)
+        # One kink or jump leaves a half of its line smooth. Noise does not, unless it comes from
+        # rounded results, which show as ties.
+        halves = lines[:, : _ORDER // 2 + 1], lines[:, _ORDER // 2 : _ORDER + 1]
+        throughout = np.minimum(*map(_roughness, halves)) > roughness / _AMPLIFIED
+        ties = (np.diff(lines, axis=1) == 0).any(axis=1)
+        rough = (roughness > np.maximum(error / _AMPLIFIED, rounding)) & (throughout | ties)
         if self.scale:  # A wave's roughness follows from that at the finer scale.
             finer = _roughness(lines[:, np.r_[0, -_ORDER:0]])
             rough &= (roughness / (_AMPLIFIED * _COARSER**_ORDER) > finer) | (
@@ -89,6 +94,7 @@ class Probe:
 
 def _roughness(lines: Floats) -> Floats:
     """Of [line, point, output] at even steps: about the standard deviation of any noise."""
-    differences = np.diff(lines - lines[:, :1], _ORDER, axis=1)[:, 0]
-    size: Floats = np.abs(differences) / math.sqrt(math.comb(2 * _ORDER, _ORDER))
+    order = lines.shape[1] - 1
+    differences = np.diff(lines - lines[:, :1], order, axis=1)[:, 0]
+    size: Floats = np.abs(differences) / math.sqrt(math.comb(2 * order, order))
     return size

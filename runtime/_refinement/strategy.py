@@ -106,7 +106,7 @@ class Assessment(NamedTuple):
 
     @property
     def lagging(self) -> Mask:
-        """The outputs above their tolerance, but for any that are all noise while another is not."""
+        """The outputs above their tolerance, except those that are all noise if others are not."""
         idle = drowned(self.noise, self.spread)
         return self.unmet & (~idle | idle.all())
 
