@@ -14,7 +14,10 @@ from .checks import CHECKS
 from .expansion import EXPANDED, MOST_NUMBERS, Expansion
 from .runs import Mask
 from .strategy import Kept, Result, rms, rounding_of
+from .switch import INTERIOR
 
+_SPOILT = 1.2
+"""An expansion that raises the error by this factor is worth another try."""
 _FEW_KINKS = 4
 """More in one input most likely stand for a front, or for a kink across the axes."""
 _FEW_OUTPUTS = 6
@@ -99,16 +102,24 @@ def regression(
 ) -> Result:
     """The mean of the posterior of these runs on a grid, with the expansion's error counted.
 
-    The exponential of a polynomial can be too sharp for any grid, and a plain fit then does better.
+    If the expansion adds much, others are tried. An input with kinks may be wild at the ends of its
+    tails, which interior points avoid. The exponential of a polynomial can be too sharp for any
+    grid, and a plain fit then does better.
     """
-    posterior, rounding, results = learner.posterior, rounding_of(y), []
+    posterior, rounding, runs, results = learner.posterior, rounding_of(y), _kept_runs(x, y), []
     while True:
-        errors = errors_of(learner, average, posterior)
-        result = _expanded(
-            posterior, errors, _kept_runs(x, y), rounding, average, expansion, others
-        )
-        results.append(result._replace(findings=findings(posterior, outputs)))
-        spoilt = result.errors > np.sqrt(2) * errors.total + rounding
+        errors, kinked = errors_of(learner, average, posterior), {g.input for g in posterior.gaps()}
+        for wavelets in basis(2, continuous=True), basis(points=INTERIOR):
+            bases = [
+                own or (wavelets if m in kinked else None) for m, own in enumerate(expansion.bases)
+            ]
+            result = _expanded(
+                posterior, errors, runs, rounding, average, expansion._replace(bases=bases), others
+            )
+            results.append(result._replace(findings=findings(posterior, outputs)))
+            spoilt = result.errors > _SPOILT * errors.total + rounding
+            if not (kinked and spoilt.any()):
+                break
         if not any(spoilt[p.columns].any() for p in posterior.parts if p.logarithm):
             break
         posterior = learner.without_logarithms(x, y)
@@ -132,8 +143,6 @@ def _expanded(
         total, uncertainty = np.where(theirs, grid.errors, [total, uncertainty])
         for m, own in enumerate(grid.elements.space.bases):
             bases[m] = own if own.wavelets else bases[m]
-    for gap in posterior.gaps():
-        bases[gap.input] = bases[gap.input] or basis(2, continuous=True)
 
     def function(x: Floats, columns: Columns) -> Floats:
         values = posterior.take(columns).mean(x)

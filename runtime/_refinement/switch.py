@@ -30,7 +30,7 @@ _LOCAL_EARLY = 1e-3
 """Below the degree `_SURE`, local fits must have less than this share of the polynomial's error."""
 _EXACT = 1e-9
 """An error of this share of another is taken for 0, but for rounding."""
-_INTERIOR = "1/3,2/3"
+INTERIOR = "1/3,2/3"
 """The points for an input with a tail, so that no run is at the cut."""
 
 
@@ -129,7 +129,7 @@ def _wavelets_for(axis: Axis, surpluses: Floats, known: Mask, at_cap: bool) -> B
     if (growing or not kinked) and not at_cap:
         return None
     if tails.any():
-        return basis(points=_INTERIOR)
+        return basis(points=INTERIOR)
     return basis(1 if np.median(linear) < _EXACT * error else 2 if kinked else 4, continuous=True)
 
 
