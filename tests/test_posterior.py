@@ -13,7 +13,7 @@ from nestgrid._posterior import Inputs, Learner, choose, sides
 from nestgrid._posterior.couplings import effects
 from nestgrid._posterior.evidence import Evidence
 from nestgrid._posterior.functions import Rows
-from nestgrid._posterior.prior import Prior, penalty, variances_of
+from nestgrid._posterior.prior import NOISE_DOUBT, Prior, penalty, variances_of
 from nestgrid._posterior.solution import solve
 from nestgrid._posterior.terms import Terms
 
@@ -61,7 +61,8 @@ def test_the_evidence_is_that_of_a_gaussian_process_with_a_free_mean_and_scale(s
     contrasts = np.linalg.svd(np.ones((1, n)))[2][1:]
     kernel, data = contrasts @ kernel @ contrasts.T, contrasts @ y[:, 0] / y.std()
     exact = (n - 1) * np.log(data @ np.linalg.solve(kernel, data)) + np.linalg.slogdet(kernel)[1]
-    exact = (exact + np.log(n)) / 2 + penalty(prior.traits).sum()
+    exact = (exact + np.log(n)) / 2 + NOISE_DOUBT * penalty(prior.traits[0])
+    exact += penalty(prior.traits[1:]).sum()
     assert Evidence(rows, y, np.ones(1)).loss(prior) == pytest.approx(exact, rel=1e-6)
 
 

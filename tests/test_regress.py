@@ -163,3 +163,12 @@ def test_factorial_designs_get_no_warning(d):
         check(x, [stats.norm()] * d)
     check(two, [(-2, 2)] * d)
     check(three, [ng.choice([-1, 0, 1], [1, 20, 1])] * d)
+
+
+@pytest.mark.parametrize("noise", [0.3, 3])
+def test_strong_noise_in_many_inputs_is_not_interpolated(noise):
+    random = np.random.default_rng(0)
+    x, new = random.uniform(-1, 1, (2, 100, 8))
+    s = ng.regress(x, np.sin(x[:, :3].sum(axis=1)) + random.normal(0, noise, 100), [(-1, 1)] * 8)
+    assert s.report.noise == pytest.approx(noise, rel=0.3)
+    assert np.std(s(new) - np.sin(new[:, :3].sum(axis=1))) < noise * 2 / 3

@@ -15,7 +15,7 @@ from scipy.linalg import blas, lapack
 
 from .._bases import Floats
 from .functions import Rows
-from .prior import NOISE_UNIT, Prior, penalty, penalty_slope, variances_of
+from .prior import NOISE_DOUBT, NOISE_UNIT, Prior, penalty, penalty_slope, variances_of
 
 JITTER = 1e-13
 """Added to the kernel's diagonal: above the rounding of its Cholesky factor."""
@@ -88,11 +88,12 @@ class Evidence:
         n, (root, shares, mains) = len(self._y), self._factor(prior, tables)
         if root is None:
             return 1 / JITTER, np.zeros_like(prior.traits)
+        doubt = np.r_[NOISE_DOUBT, np.ones(len(prior.traits) - 1)]
         solved = lapack.dpotrs(root, self._y)[0]
         ones, mean = solved[:, 0], solved[:, 1:].sum(axis=0) / solved[:, 0].sum()
         alpha = solved[:, 1:] - np.outer(ones, mean)
         squares = np.maximum((alpha * (self._y[:, 1:] - mean)).sum(axis=0), JITTER)
-        value = (n - 1) / 2 * np.log(squares) @ self._weights + penalty(prior.traits).sum()
+        value = (n - 1) / 2 * np.log(squares) @ self._weights + penalty(prior.traits) @ doubt
         value += np.log(root.diagonal()).sum() + np.log(ones.sum()) / 2
         if not slopes:
             return value, prior.traits
@@ -115,7 +116,7 @@ class Evidence:
             layout.of(prior.traits), np.array([np.concatenate(by_factor), by_main])
         )
         by_trait[0] = NOISE_UNIT * by_entry.trace() * prior.noise * (1 + mains.sum())
-        return value, by_trait + penalty_slope(prior.traits)
+        return value, by_trait + penalty_slope(prior.traits) * doubt
 
     def _tables(self, prior: Prior) -> list[Floats]:
         return [np.hstack([self._y[:, :1], table]) for table in self.rows.tables(prior.kinks)]

@@ -16,7 +16,7 @@ from .functions import Inputs, Rows
 from .kinks import relocated, with_kinks
 from .limits import resampled
 from .posterior import Columns, Part, Posterior
-from .prior import Prior
+from .prior import NOISE_STARTS, Prior
 from .solution import solve
 from .terms import MOST_ROWS, Terms
 
@@ -180,7 +180,7 @@ class Learner:
             rows = Rows(self.inputs, x[latest])
             evidence = Evidence(rows, fitted[latest, chosen], weights)
             starts = [plain, relocated(evidence, known.prior)] if known else [plain]
-            starts += [start.noisy() for start in starts]
+            starts += [start.noisy(share) for start in starts for share in NOISE_STARTS]
             loss, prior = evidence.climb(starts)
             if thorough or n <= _CHEAP:
                 prior = with_kinks(evidence, loss, prior)

@@ -24,6 +24,10 @@ FREEDOM = 4
 """The degrees of freedom of Student's t: few, so that a trait can switch an input off."""
 QUIET = 1e-10
 """The noise variance before any run is seen, as a share of the prior variance."""
+NOISE_DOUBT = 0.3
+"""The weight of the noise's own prior: enough to favour no noise where the runs cannot tell."""
+NOISE_STARTS = 1e-4, 1e-2, 0.3
+"""Noise variances from which a search may start. Without noise, the evidence has no slope in it."""
 LOG_RANGE = -90.0, 10.0
 """Of a variance, so that products neither vanish nor overflow."""
 
@@ -51,8 +55,8 @@ class Prior(NamedTuple):
         """The noise variance, as a share of the prior variance."""
         return QUIET * float(np.exp(min(NOISE_UNIT * self.traits[0], -2 * np.log(QUIET))))
 
-    def noisy(self, share: float = 1e-4) -> Prior:
-        """The same with this noise variance. From the default, a search may go either way."""
+    def noisy(self, share: float = NOISE_STARTS[0]) -> Prior:
+        """The same with this noise variance."""
         return self._replace(traits=np.r_[np.log(share / QUIET) / NOISE_UNIT, self.traits[1:]])
 
     def smoothed(self, j: int) -> Prior:

@@ -16,7 +16,7 @@ from scipy.linalg import lapack
 from .._bases import Floats
 from .couplings import coupled
 from .functions import Inputs, Rows
-from .prior import NOISE_UNIT, QUIET, Prior, penalty
+from .prior import NOISE_DOUBT, NOISE_UNIT, QUIET, Prior, penalty
 from .terms import MOST_ROWS, Terms
 
 
@@ -101,7 +101,9 @@ def solve(inputs: Inputs, prior: Prior, couplings: Floats, x: Floats, y: Floats)
     volume = np.log(strengths + ladder).sum(axis=1, keepdims=True)
     volume += (n - 1 - len(strengths)) * np.log(ladder)
     evidence = -((n - 1) * np.log(sizes) + volume) / 2
-    evidence -= penalty(np.log(np.maximum(ladder / max(QUIET, lowest), 1)) / NOISE_UNIT)
+    evidence -= NOISE_DOUBT * penalty(
+        np.log(np.maximum(ladder / max(QUIET, lowest), 1)) / NOISE_UNIT
+    )
     best = evidence.argmax(axis=0), np.arange(y.shape[1])
     nugget = ladder[best[0], 0]
     weights = along * singular[:, None] / (strengths[:, None] + nugget)
