@@ -12,6 +12,9 @@ from .._bases import Floats
 from .functions import Rows
 from .posterior import Part, Posterior
 
+_RANDOM = 4
+"""Beside kinks, one run in so many is random, since false ones make a posterior wrongly sure."""
+
 
 def choose(
     posterior: Posterior, candidates: Floats, weights: Floats, worth: Floats, count: int
@@ -24,13 +27,17 @@ def choose(
     rows = Rows(posterior.inputs, candidates)
     parts = [_Variance(part, rows, weights[:, part.columns]) for part in posterior.parts]
     total, worth, chosen = sum(part.total for part in parts), worth.copy(), []
-    for _ in range(min(count, int(np.count_nonzero(worth)))):
-        gain = sum((part.gain() for part in parts), np.zeros(len(worth)))
-        chosen.append(int(np.where(worth > 0, gain * worth, -np.inf).argmax()))
+    gaps, start = posterior.gaps(), 0
+    for k in range(min(count, int(np.count_nonzero(worth)))):
+        if gaps and k >= count - count // _RANDOM:
+            chosen.append(int(np.argmax(worth > worth.max() / 2)))
+        else:
+            gain = sum((part.gain() for part in parts), np.zeros(len(worth)))
+            chosen.append(int(np.where(worth > 0, gain * worth, -np.inf).argmax()))
         worth[chosen[-1]] = 0
         for part in parts:
             part.observe(chosen[-1])
-    points, gaps, start = candidates[chosen], posterior.gaps(), 0
+    points = candidates[chosen]
 
     # With k runs in it, a gap's squared error falls k + 1 times. They still inform other inputs.
     errors = [np.square(posterior.gap_error(gap) * weights).sum() for gap in gaps]

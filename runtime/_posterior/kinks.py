@@ -5,6 +5,7 @@ The runs can only tell between which two of them a kink lies, so it is put midwa
 
 from __future__ import annotations
 
+from collections import Counter
 from functools import cache
 
 import numpy as np
@@ -58,7 +59,10 @@ def _with_likely_kinks(evidence: Evidence, prior: Prior) -> Prior | None:
     roughness, known = _roughness(evidence, prior), len(prior.kinks)
     j = int(roughness.argmax())
     places = _midpoints(evidence.rows.x[j])
-    room = MOST_KINKS - sum(i == j for i, _ in prior.kinks)
+    counts = Counter(i for i, _ in prior.kinks)
+    own = counts.pop(j, 0)
+    # Several kinks in each of two inputs would trace a jump across the axes, run by run.
+    room = (1 if max(counts.values(), default=0) > 1 else MOST_KINKS) - own
     most = min(len(places) // FEW - len(roughness), known + room) * bool(roughness[j])
     if most <= known:
         return None

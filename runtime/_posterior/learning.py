@@ -22,8 +22,8 @@ from .terms import MOST_ROWS, Terms
 
 GROWTH = 4 / 3
 """Of the runs from one round to the next. Smaller rounds chose no better."""
-_LOG_PRICE = 2
-"""The log evidence by which a logarithm must win, since a plain fit extrapolates more safely."""
+_PRICE = 2
+"""The log evidence by which a bolder fit must win: a logarithm, or one without loud noise."""
 _SEARCH_GROWTH = 1.6
 """Growth of the runs before kinks, and the unused one of the plain and log fits, are retried."""
 _CHEAP = 100
@@ -182,6 +182,10 @@ class Learner:
             starts = [plain, relocated(evidence, known.prior)] if known else [plain]
             starts += [start.noisy(share) for start in starts for share in NOISE_STARTS]
             loss, prior = evidence.climb(starts)
+            # Loud noise may be interactions that were missed. Few runs cannot tell the two apart.
+            if prior.noise > NOISE_STARTS[1] and n > _CHEAP // 2:
+                quiet = evidence.climb([plain])
+                loss, prior = quiet if quiet[0] < loss - _PRICE else (loss, prior)
             if thorough or n <= _CHEAP:
                 prior = with_kinks(evidence, loss, prior)
             if known and key not in self._used and n > _CHEAP:
@@ -205,7 +209,7 @@ class Learner:
             part = Part(columns, solution, prior.kinks, scale, bounds, key[1])
             if part.logarithm:
                 part = _unbiased(part, Rows(self.inputs, x[-MOST_ROWS:]), y[-MOST_ROWS:])
-                evidence = evidence - (len(y) - 1) * fitted.mean(axis=0) - _LOG_PRICE
+                evidence = evidence - (len(y) - 1) * fitted.mean(axis=0) - _PRICE
             wins = evidence > best[columns]
             best[columns[wins]], owner[columns[wins]] = evidence[wins], len(parts)
             parts[key] = part

@@ -56,6 +56,8 @@ class Errors(NamedTuple):
     """`uncertainty` without the gaps in which a kink or a jump may lie."""
     gaps: Floats
     """[gap, output]: the part of `uncertainty` from each of those."""
+    calibration: Floats
+    """The factor by which the surprises at new runs raised the posterior's own claims."""
 
     @property
     def total(self) -> Floats:
@@ -82,13 +84,17 @@ def errors_of(learner: Learner, average: Average, posterior: Posterior | None = 
     # Whatever the runs' surprises show beyond the claims is laid to both parts alike. A posterior
     # that has since raised its own claim to those surprises needs no more.
     claim = np.hypot(smooth, scatter)
-    calibration = np.minimum(learner.calibration, learner.surprise / np.where(claim, claim, 1))
-    smooth, scatter = np.maximum(calibration, 1) * [smooth, scatter]
+    calibration = np.minimum(
+        np.maximum(learner.calibration, learner.pointwise),
+        learner.surprise / np.where(claim, claim, 1),
+    )
+    calibration = np.maximum(calibration, 1)
+    smooth, scatter = calibration * [smooth, scatter]
     own = np.hypot.reduce([smooth, *gaps])
     mean -= mean[0].copy()
     mean -= np.average(mean, axis=0, weights=average.weights)
     spread = np.hypot(average.rms(mean), scatter)
-    return Errors(own, scatter, spread, smooth, np.reshape(gaps, (-1, len(own))))
+    return Errors(own, scatter, spread, smooth, np.reshape(gaps, (-1, len(own))), calibration)
 
 
 def regression(
@@ -137,7 +143,9 @@ def _expanded(
     others: tuple[Result, Mask] | None,
 ) -> Result:
     """`others` is a grid's interpolant, and the outputs that are taken from it instead."""
-    total, uncertainty, bases = errors.total, errors.uncertainty, list(expansion.bases)
+    # One wild run can raise the calibration far, which must not make the expansion careless.
+    uncertainty = errors.uncertainty / np.minimum(errors.calibration, 1 / EXPANDED)
+    total, bases = errors.total, list(expansion.bases)
     if others:
         grid, theirs = others
         total, uncertainty = np.where(theirs, grid.errors, [total, uncertainty])
