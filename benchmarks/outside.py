@@ -101,11 +101,11 @@ def figure(options):
     names = "Borehole", "WingWeight", "Franke1"
     drawing, panels = plt.subplots(1, 3, figsize=(10, 3.4), sharey=True, layout="constrained")
     for panel, problem in zip(panels, map(LISTED.get, names), strict=True):
-        panel.loglog(*np.transpose(curve(problem, 1e-5, 2048)), "k", lw=2.5, label="nestgrid")
+        panel.loglog(*np.transpose(curve(problem, 1e-5, 512)), "k", lw=2.5, label="nestgrid")
         for peer, label in zip(outside_peers.PEERS, labels, strict=True):
             panel.loglog(*np.transpose(outside_peers.curve(problem, peer)), lw=1.2, label=label)
         panel.set(title=f"{problem.name}, {problem.d} inputs", xlabel="model runs")
-        panel.set(xlim=(10, 2000), ylim=(1e-5, 3))
+        panel.set(xlim=(10, 1000), ylim=(1e-5, 3))
     panels[0].set_ylabel("RMS error / standard deviation")
     drawing.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
     drawing.savefig(FIGURE, dpi=100)

@@ -1,6 +1,6 @@
 #!/bin/sh
 # Which parts of a filter decide its cut-off frequency and its gain? ngspice simulates it, with
-# resistors that scatter by 1% and capacitors by 5%. Needs ngspice and SciPy.
+# resistors that scatter by 1% and capacitors by 5%. Needs ngspice.
 # Usage: study.sh [FOLDER]    The files go to FOLDER, by default a temporary one.
 set -eu
 here=$(cd "$(dirname "$0")" && pwd)

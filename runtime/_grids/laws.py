@@ -134,10 +134,8 @@ def _text(value: Any) -> str:
 
 
 def _stats() -> Any:
-    try:
-        import scipy.stats
-    except ImportError:
-        raise ImportError("distributions need SciPy: pip install scipy") from None
+    import scipy.stats  # It is slow to import, and a grid on ranges does without.
+
     return scipy.stats
 
 
