@@ -9,6 +9,7 @@ import numpy as np
 
 from .._bases import Floats, leja
 from .._grids import Axis, Discrete, Domain, Range, Space
+from .threads import one_thread
 
 DEGREE = 30
 """Of a continuous input's polynomials. A model that needs more is better served by a grid."""
@@ -106,6 +107,7 @@ class Functions:
 class Inputs:
     """The functions of the inputs of a domain that vary. `varying` lists their positions."""
 
+    @one_thread
     def __init__(self, domain: Domain) -> None:
         self.domain, self.space = domain, Space(domain, [leja()] * domain.d)
         self.varying: list[int] = np.flatnonzero(domain.low < domain.high).tolist()
