@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pytest
 from scipy import stats
+from threadpoolctl import threadpool_limits
 
 import nestgrid as ng
 
@@ -134,6 +135,25 @@ def test_a_study_that_is_opened_for_every_round_ends_as_an_unbroken_fit(tmp_path
     unbroken = ng.fit(model, 2, **options)
     monkeypatch.delattr("nestgrid._posterior.Learner.learn")  # A finished study learns nothing.
     assert np.array_equal(ng.Study.open(path).surrogate().coefficients, unbroken.coefficients)
+
+
+def test_a_fit_is_the_same_with_any_number_of_blas_threads():
+    fits = []
+    for threads in 1, 2:
+        with threadpool_limits(threads):
+            fits.append(
+                ng.fit(lambda x: np.abs(x[:, 0] - 0.3) + x[:, 1], [NORMAL] * 2, max_runs=24)
+            )
+    assert np.array_equal(fits[0].coefficients, fits[1].coefficients)
+
+
+def test_the_plain_prior_of_an_unresolved_output_leaves_another_accurate():
+    def model(x):
+        return np.c_[np.cos(25 * x.sum(axis=1)), np.sin(x[:, 0] + 2 * x[:, 1])]
+
+    for seed in range(3):
+        s = ng.fit(model, 5, max_runs=100, seed=seed)
+        assert (error(s, model, [UNIT] * 5) < [1.25 * 0.5**0.5, 1e-3]).all()
 
 
 def test_the_progress_bar_shows_when_the_strategy_is_thinking(capsys):

@@ -3,7 +3,7 @@
 from .design import choose
 from .draws import draws_of
 from .functions import Inputs
-from .learning import GROWTH, Learner, representatives
+from .learning import GROWTH, Learner, PlainLearner, representatives
 from .limits import probabilities, resampled, sides
 from .posterior import Columns, Posterior
 from .terms import MOST_ROWS
@@ -15,6 +15,7 @@ __all__ = [
     "Columns",
     "Inputs",
     "Learner",
+    "PlainLearner",
     "Posterior",
     "choose",
     "draws_of",

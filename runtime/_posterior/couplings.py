@@ -41,7 +41,9 @@ def effects(terms: Terms) -> sparse.csr_array:
 
 
 def coupled(terms: Terms, couplings: Floats) -> Terms:
-    """The terms, with these couplings applied to their variances."""
+    """The terms, with these couplings applied to their variances, if there are any."""
+    if not len(couplings):
+        return terms
     factors = np.exp(np.clip(effects(terms) @ couplings, *LOG_RANGE))
     return terms.scaled(factors[:-1], factors[-1])
 

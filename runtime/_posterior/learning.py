@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -99,6 +100,19 @@ class Learner:
     def without_logarithms(self, x: Floats, y: Floats) -> Posterior:
         """The posterior that fits every output as it is."""
         return self._condition(*_without_repeats(x, y), logarithms=False)
+
+    def joined(self, other: Learner, numbers: Sequence[int]) -> Learner:
+        """A copy that takes the groups with these numbers from another learner of the same runs."""
+        both, theirs = copy.copy(self), np.zeros(len(self.posterior.constants), bool)
+        for number in numbers:
+            theirs[self._groups[number]] = True
+        parts = [part for part in self.posterior.parts if not theirs[part.columns].any()]
+        parts += [part for part in other.posterior.parts if theirs[part.columns].any()]
+        both.posterior = self.posterior._replace(parts=tuple(parts))
+        both._beliefs = self._beliefs | {k: b for k, b in other._beliefs.items() if k[0] in numbers}
+        sums = (np.hypot.reduce(own._surprises, axis=0, initial=0) for own in (other, self))
+        both._surprises = np.where(theirs, *sums)[None]
+        return both
 
     def record(self) -> dict[str, Any]:
         """What was learned, as plain data. With the same runs, `recall` gives the same bits."""
@@ -219,6 +233,14 @@ class Learner:
         won = {key: part for key, part in won.items() if len(part.columns)}
         self._used = set(won) if logarithms else self._used
         return Posterior(self.inputs, x, y[0], tuple(won.values()))
+
+
+class PlainLearner(Learner):
+    """Learns the coefficients and the noise, but leaves the prior as it was before any run."""
+
+    def _improve_priors(self, x: Floats, y: Floats) -> None:
+        belief = Belief(Prior.plain(self.inputs), np.zeros(0), len(x))
+        self._beliefs = {key: belief for key, *_ in self._forms(y)}
 
 
 def representatives(spreads: Floats) -> tuple[Columns, Floats]:

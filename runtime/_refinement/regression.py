@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._bases import Floats, basis
-from .._posterior import Columns, Learner, Posterior, draws_of
+from .._posterior import MOST_ROWS, Columns, Learner, PlainLearner, Posterior, draws_of
 from .._surrogates import Outputs, Uncertainty
 from .checks import CHECKS
 from .expansion import EXPANDED, MOST_NUMBERS, Expansion
@@ -112,6 +112,8 @@ def regression(
     tails, which interior points avoid. The exponential of a polynomial can be too sharp for any
     grid, and a plain fit then does better.
     """
+    if not expansion.focus and len(x) <= MOST_ROWS:
+        learner = _without_overfitting(learner, x, y, average, groups_of(outputs))
     posterior, rounding, runs, results = learner.posterior, rounding_of(y), _kept_runs(x, y), []
     while True:
         errors, kinked = errors_of(learner, average, posterior), {g.input for g in posterior.gaps()}
@@ -131,6 +133,27 @@ def regression(
         posterior = learner.without_logarithms(x, y)
     scale = np.where(errors.spread > 0, errors.spread, np.inf)
     return min(results, key=lambda result: np.square(result.errors / scale).sum())
+
+
+def _without_overfitting(
+    learner: Learner, x: Floats, y: Floats, average: Average, groups: list[Columns]
+) -> Learner:
+    """The learner, with the plain prior for groups of outputs that it fits worse than a constant.
+
+    A prior has many traits, which are fitted to chance if the runs do not resolve the model at all.
+    The plain prior must have predicted new runs better.
+    """
+    own, plain = errors_of(learner, average), PlainLearner(learner.inputs)
+    spread = np.where(own.spread > 0, own.spread, np.inf)
+
+    def pooled(errors: Floats) -> Floats:
+        return np.array([rms((errors / spread)[group]) for group in groups])
+
+    if not (unresolved := pooled(own.total) > 1).any():
+        return learner
+    plain.learn(x, y, [group if unresolved[k] else group[:0] for k, group in enumerate(groups)])
+    better = unresolved & (pooled(plain.surprise) < pooled(learner.surprise))
+    return learner.joined(plain, np.flatnonzero(better).tolist())
 
 
 def _expanded(
