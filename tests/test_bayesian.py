@@ -156,6 +156,15 @@ def test_the_plain_prior_of_an_unresolved_output_leaves_another_accurate():
         assert (error(s, model, [UNIT] * 5) < [1.25 * 0.5**0.5, 1e-3]).all()
 
 
+def test_a_peak_that_polynomials_overshoot_is_expanded_on_wavelets():
+    def model(x):
+        return 1 / np.prod(0.04 + (x - 0.5) ** 2, axis=1)
+
+    s = ng.fit(model, 5, max_runs=64)
+    mean = (10 * np.arctan(2.5)) ** 5
+    assert error(s, model, [UNIT] * 5) < 0.2 * mean and s.mean() == pytest.approx(mean, rel=0.03)
+
+
 def test_the_progress_bar_shows_when_the_strategy_is_thinking(capsys):
     with warnings.catch_warnings(action="ignore"):
         ng.fit(lambda x: x[:, 0], 1, max_runs=8, progress=True)

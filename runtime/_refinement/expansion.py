@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from .._bases import Basis, Floats, leja
+from .._bases import Basis, Floats, basis, leja
 from .._grids import Domain, Index
 from .._posterior import Columns, representatives
 from .checks import CHECKS, Checks
 from .grid import AdaptiveGrid
 from .options import Options
 from .runs import RunTable
+from .switch import INTERIOR
 
 Function = Callable[[Floats, Columns], Floats]
 """Gives [point, output] for some of the outputs."""
@@ -48,13 +49,34 @@ class Expansion(NamedTuple):
     tolerances: tuple[Floats, Floats]
     focus: Sequence[Focus] = ()
 
+    def target(self, spread: Floats) -> Floats:
+        """The RMS error that the fit's tolerances allow outputs of this standard deviation."""
+        return np.asarray(np.maximum(self.tolerances[0], self.tolerances[1] * spread))
+
+    def attempts(self, kinked: set[int]) -> Iterator[Expansion]:
+        """Expansions to try in turn, for a function with kinks in these inputs.
+
+        An input with kinks may be wild at the ends of its tails, which interior points avoid. Then
+        all inputs get wavelets, which hold a sharp peak that polynomials overshoot; but not with a
+        focus, since wavelets follow a tail worse.
+        """
+        interior, every = basis(points=INTERIOR), range(self.domain.d)
+        choices: list[tuple[Basis, Container[int]]] = [(basis(2, continuous=True), kinked)]
+        if kinked:
+            choices += [(interior, kinked)]
+        if not self.focus:
+            choices += [(interior, every), (basis(1, continuous=True), every)]
+        for wavelets, inputs in choices:
+            bases = [own or (wavelets if m in inputs else None) for m, own in enumerate(self.bases)]
+            yield self._replace(bases=bases)
+
     def of(self, function: Function, uncertainty: Floats, spread: Floats) -> tuple[Index, Floats]:
         """A grid that holds each output well within its uncertainty, and anchored coefficients."""
         few, tol = representatives(spread)[0], np.where(uncertainty > 0, uncertainty, np.inf)
         for _, columns, local in self.focus:
             few = np.union1d(few, columns)
             tol[columns] = np.minimum(tol[columns], np.where(local > 0, local, np.inf))
-        target = np.maximum(self.tolerances[0], self.tolerances[1] * spread)
+        target = self.target(spread)
         if self.focus:  # A fit that aims at a limit may have no tolerance for its RMS error.
             target = np.where(target > 0, target, _SPARE * spread)
         tol = EXPANDED * np.maximum(np.where(tol < np.inf, tol, 1), _SPARE * target)

@@ -7,17 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._bases import Floats, basis
+from .._bases import Floats
 from .._posterior import MOST_ROWS, Columns, Learner, PlainLearner, Posterior, draws_of
 from .._surrogates import Outputs, Uncertainty
 from .checks import CHECKS
 from .expansion import EXPANDED, MOST_NUMBERS, Expansion
 from .runs import Mask
 from .strategy import Kept, Result, rms, rounding_of
-from .switch import INTERIOR
 
 _SPOILT = 1.2
-"""An expansion that raises the error by this factor is worth another try."""
+"""An expansion that raises the error by this factor is worth another try, which must gain it."""
 _FEW_KINKS = 4
 """More in one input most likely stand for a front, or for a kink across the axes."""
 _FEW_OUTPUTS = 6
@@ -108,31 +107,30 @@ def regression(
 ) -> Result:
     """The mean of the posterior of these runs on a grid, with the expansion's error counted.
 
-    If the expansion adds much, others are tried. An input with kinks may be wild at the ends of its
-    tails, which interior points avoid. The exponential of a polynomial can be too sharp for any
-    grid, and a plain fit then does better.
+    While the expansion adds much, other bases are tried. The exponential of a polynomial can be too
+    sharp for any grid, and a fit without logarithms then does better.
     """
     if not expansion.focus and len(x) <= MOST_ROWS:
         learner = _without_overfitting(learner, x, y, average, groups_of(outputs))
-    posterior, rounding, runs, results = learner.posterior, rounding_of(y), _kept_runs(x, y), []
+    posterior, rounding, runs = learner.posterior, rounding_of(y), _kept_runs(x, y)
+    errors, best, least = errors_of(learner, average), None, np.inf
+    scale, slack = (
+        np.where(errors.spread > 0, errors.spread, np.inf),
+        expansion.target(errors.spread),
+    )
     while True:
-        errors, kinked = errors_of(learner, average, posterior), {g.input for g in posterior.gaps()}
-        for wavelets in basis(2, continuous=True), basis(points=INTERIOR):
-            bases = [
-                own or (wavelets if m in kinked else None) for m, own in enumerate(expansion.bases)
-            ]
-            result = _expanded(
-                posterior, errors, runs, rounding, average, expansion._replace(bases=bases), others
-            )
-            results.append(result._replace(findings=findings(posterior, outputs)))
-            spoilt = result.errors > _SPOILT * errors.total + rounding
-            if not (kinked and spoilt.any()):
+        allowed = np.maximum(_SPOILT * errors.total, EXPANDED * slack) + rounding
+        for attempt in expansion.attempts({gap.input for gap in posterior.gaps()}):
+            result = _expanded(posterior, errors, runs, rounding, average, attempt, others)
+            if (size := rms(result.errors / scale)) < least / _SPOILT or best is None:
+                best, least = result._replace(findings=findings(posterior, outputs)), float(size)
+            if not (spoilt := best.errors > allowed).any():
                 break
-        if not any(spoilt[p.columns].any() for p in posterior.parts if p.logarithm):
-            break
+        assert best is not None
+        if not any(spoilt[part.columns].any() for part in posterior.parts if part.logarithm):
+            return best
         posterior = learner.without_logarithms(x, y)
-    scale = np.where(errors.spread > 0, errors.spread, np.inf)
-    return min(results, key=lambda result: np.square(result.errors / scale).sum())
+        errors = errors_of(learner, average, posterior)
 
 
 def _without_overfitting(
