@@ -1,7 +1,7 @@
 """Estimate probabilities of 1e-4 with `limit=`, beside OpenTURNS's FORM and subset sampling.
 
 The models are the reliability problems of uqtestfuns, and a few with more inputs. Each limit is the
-model's own lower quantile, from two million runs of importance sampling, which is good to about 2%.
+model's own lower quantile, from two million runs of importance sampling, which is good to about 0.5%.
 """
 
 import statistics
@@ -33,15 +33,26 @@ def at_scores(problem, scores):
     return problem.model(problem.quantiles(special.ndtr(scores).clip(1e-15, 1 - 1e-15)))
 
 
-@cache
-def limit_of(name):
-    problem = Problem(name)
-    width = np.sqrt(1 + 8 / (problem.d + 1))
-    scores = width * np.random.default_rng(0).normal(size=(2 * 10**6, problem.d))
-    weights = width**problem.d * np.exp(-np.square(scores).sum(axis=1) * (1 - width**-2) / 2)
+def rarest(problem, scores, weights):
+    """The rows below the quantile, in order of value, and the quantile."""
     values = at_scores(problem, scores)
     order = np.argsort(values)
-    return values[order[np.searchsorted(np.cumsum(weights[order]), PROBABILITY * len(values))]]
+    count = np.searchsorted(np.cumsum(weights[order]), PROBABILITY * len(values))
+    return order[:count], values[order[count]]
+
+
+@cache
+def limit_of(name):
+    """Widened inputs find the failure region. Then unit normals around points in it sample it."""
+    problem, random = Problem(name), np.random.default_rng(0)
+    width, scores = np.sqrt(1 + 8 / (problem.d + 1)), random.normal(size=(2, 10**6, problem.d))
+    wide = width * scores[0]
+    weights = width**problem.d * np.exp(-np.square(wide).sum(axis=1) * (1 - width**-2) / 2)
+    rows = rarest(problem, wide, weights)[0]
+    centres = random.choice(wide[rows], 100, p=weights[rows] / weights[rows].sum())
+    near = scores[1] + np.resize(centres, scores[1].shape)
+    density = sum(np.exp(near @ centre - centre @ centre / 2) for centre in centres) / len(centres)
+    return rarest(problem, near, 1 / density)[1]
 
 
 def ours(options):
@@ -57,7 +68,7 @@ def ours(options):
                 )
             value, bar = np.divide(s.exceedance(limit, below=True), PROBABILITY)
             errors.append(abs(value - 1))
-            covered.append(errors[-1] < 3 * np.hypot(bar, 0.02))
+            covered.append(errors[-1] < 3 * np.hypot(bar, 0.005))
             state = "converged" if s.report.converged else "not converged"
             row = f"{problem.d:3}{s.report.runs:6}{value - 1:+8.1%}{bar:8.1%}  {state}"
             print(f"  {name:22}{row}", flush=True)
