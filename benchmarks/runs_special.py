@@ -65,4 +65,5 @@ def engine(options):
         heading(f"The engine's time per run, d = {d}")
         for budget in 100, 1000, 10**5, 10**6:
             seconds, runs = engine_time(model, d, budget)
-            show(f"{runs:,} runs", seconds / 1e-6, "us", limit=1000)
+            limit = 1000 if budget > 1000 else None  # A small budget goes to the posterior.
+            show(f"{runs:,} runs", seconds / 1e-6, "us", limit=limit)
