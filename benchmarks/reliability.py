@@ -1,7 +1,7 @@
 """Estimate probabilities of 1e-4 with `limit=`, beside OpenTURNS's FORM and subset sampling.
 
 The models are the reliability problems of uqtestfuns, and a few with more inputs. Each limit is the
-model's own lower quantile, from two million runs of importance sampling, which is good to about 0.5%.
+model's own lower quantile, from two million runs of importance sampling, good to about 0.5%.
 """
 
 import statistics
