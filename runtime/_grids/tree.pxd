@@ -12,8 +12,6 @@ cdef enum:
     MAX_ACTIVE = 32  # an element with k active directions has 2^k ancestors, so k < 32
     ABSENT = -1
     FULL = -2
-    BEFORE = 2  # sides beyond a child's 0 and 1: the neighbouring cells on the same level
-    AFTER = 3
 
 cdef struct Shape:  # of one direction's hierarchy; a row of `Space.shapes`
     int32_t coarse, fine  # its functions at level 0, and per cell above
@@ -60,6 +58,5 @@ cdef class Tree:
     cdef int reserve(self, int depth) except -1
     cdef int32_t add(self, int32_t prefix, int32_t direction, int64_t node) except -3
     cdef int32_t add_child(self, int32_t element, int32_t direction, int side) except -3
-    cdef int32_t neighbour(self, int32_t element, int32_t direction, int side) noexcept
     cdef int fill(self, int32_t prefix, const int32_t* caps, int budget, int shift) except -1
     cpdef truncate(self, int64_t count)

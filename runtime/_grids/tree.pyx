@@ -98,20 +98,10 @@ cdef class Tree:
             side = 0
         if direction > e.direction:
             return self.add(element, direction, 0 if self.shapes[direction].coarse else 1)  # degree 0 has no level 0
-        if direction == e.direction and side >= BEFORE:
-            return self.add(e.prefix, direction, e.node + (1 if side == AFTER else -1))
         if direction == e.direction:
             return self.add(e.prefix, direction, 2 * e.node + side if e.node else 1)
         element = self.add_child(e.prefix, direction, side)
         return FULL if element == FULL else self.add(element, e.direction, e.node)
-
-    cdef int32_t neighbour(self, int32_t element, int32_t direction, int side) noexcept:
-        """The element one cell BEFORE or AFTER in an active direction, or ABSENT."""
-        cdef Element e = self.elements[element]
-        if direction == e.direction:
-            return self.slot(e.prefix, direction, e.node + (1 if side == AFTER else -1))[0]
-        element = self.neighbour(e.prefix, direction, side)
-        return ABSENT if element == ABSENT else self.slot(element, e.direction, e.node)[0]
 
     cpdef truncate(self, int64_t count):
         """Keep the first elements. Clearing slots newest first leaves every probe chain whole."""
