@@ -60,20 +60,25 @@ class Learner:
         errors that were claimed for them, of the ratios of these, and of 1."""
 
     @property
+    def _sums(self) -> Floats:
+        """[4, output]: `_surprises` over both rounds."""
+        return np.asarray(np.hypot.reduce(self._surprises, axis=0, initial=0))
+
+    @property
     def calibration(self) -> Floats:
         """How many times its claimed RMS error each output had in the last two rounds, or 1."""
-        return _excess(*np.hypot.reduce(self._surprises, axis=0, initial=0)[:2])
+        return _excess(*self._sums[:2])
 
     @property
     def surprise(self) -> Floats:
         """Each output's RMS error at the runs of the last two rounds, before it learned them."""
-        errors, *_, count = np.hypot.reduce(self._surprises, axis=0, initial=0)
+        errors, *_, count = self._sums
         return np.asarray(errors / np.maximum(count, 1))
 
     @property
     def pointwise(self) -> Floats:
         """As `calibration`, but every run counts alike, however small its claimed error."""
-        excess = _excess(*np.hypot.reduce(self._surprises, axis=0, initial=0)[2:])
+        excess = _excess(*self._sums[2:])
         return excess + np.zeros_like(self.posterior.constants)
 
     def learn(self, x: Floats, y: Floats, groups: Sequence[Columns]) -> None:
@@ -110,8 +115,7 @@ class Learner:
         parts += [part for part in other.posterior.parts if theirs[part.columns].any()]
         both.posterior = self.posterior._replace(parts=tuple(parts))
         both._beliefs = self._beliefs | {k: b for k, b in other._beliefs.items() if k[0] in numbers}
-        sums = (np.hypot.reduce(own._surprises, axis=0, initial=0) for own in (other, self))
-        both._surprises = np.where(theirs, *sums)[None]
+        both._surprises = np.where(theirs, other._sums, self._sums)[None]
         return both
 
     def record(self) -> dict[str, Any]:

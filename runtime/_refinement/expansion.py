@@ -54,21 +54,25 @@ class Expansion(NamedTuple):
         return np.asarray(np.maximum(self.tolerances[0], self.tolerances[1] * spread))
 
     def attempts(self, kinked: set[int]) -> Iterator[Expansion]:
-        """Expansions to try in turn, for a function with kinks in these inputs.
+        """Distinct expansions to try in turn, for a function with kinks in these inputs.
 
         An input with kinks may be wild at the ends of its tails, which interior points avoid. Then
         all inputs get wavelets, which hold a sharp peak that polynomials overshoot; but not with a
         focus, since wavelets follow a tail worse.
         """
         interior, every = basis(points=INTERIOR), range(self.domain.d)
-        choices: list[tuple[Basis, Container[int]]] = [(basis(2, continuous=True), kinked)]
-        if kinked:
-            choices += [(interior, kinked)]
+        choices: list[tuple[Basis, Container[int]]] = [
+            (basis(2, continuous=True), kinked),
+            (interior, kinked),
+        ]
         if not self.focus:
             choices += [(interior, every), (basis(1, continuous=True), every)]
+        tried = []
         for wavelets, inputs in choices:
             bases = [own or (wavelets if m in inputs else None) for m, own in enumerate(self.bases)]
-            yield self._replace(bases=bases)
+            if bases not in tried:
+                tried.append(bases)
+                yield self._replace(bases=bases)
 
     def of(self, function: Function, uncertainty: Floats, spread: Floats) -> tuple[Index, Floats]:
         """A grid that holds each output well within its uncertainty, and anchored coefficients."""

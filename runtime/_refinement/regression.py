@@ -63,6 +63,10 @@ class Errors(NamedTuple):
         """The error at a new run."""
         return np.hypot(self.uncertainty, self.noise)
 
+    def relative(self, errors: Floats) -> Floats:
+        """Each output's error over its spread, or 0 for an output that does not vary."""
+        return errors / np.where(self.spread > 0, self.spread, np.inf)
+
 
 def groups_of(outputs: Outputs) -> list[Columns]:
     """The outputs that share a prior: each series or field, and single numbers if they are many."""
@@ -110,19 +114,18 @@ def regression(
     While the expansion adds much, other bases are tried. The exponential of a polynomial can be too
     sharp for any grid, and a fit without logarithms then does better.
     """
-    if not expansion.focus and len(x) <= MOST_ROWS:
-        learner = _without_overfitting(learner, x, y, average, groups_of(outputs))
-    posterior, rounding, runs = learner.posterior, rounding_of(y), _kept_runs(x, y)
-    errors, best, least = errors_of(learner, average), None, np.inf
-    scale, slack = (
-        np.where(errors.spread > 0, errors.spread, np.inf),
-        expansion.target(errors.spread),
-    )
+    first = errors_of(learner, average)
+    may_overfit = not expansion.focus and len(x) <= MOST_ROWS
+    if may_overfit and (cautious := _without_overfitting(learner, first, x, y, groups_of(outputs))):
+        learner, first = cautious, errors_of(cautious, average)
+    posterior, errors = learner.posterior, first
+    rounding, runs, slack = rounding_of(y), _kept_runs(x, y), expansion.target(first.spread)
+    best, least = None, np.inf
     while True:
         allowed = np.maximum(_SPOILT * errors.total, EXPANDED * slack) + rounding
         for attempt in expansion.attempts({gap.input for gap in posterior.gaps()}):
             result = _expanded(posterior, errors, runs, rounding, average, attempt, others)
-            if (size := rms(result.errors / scale)) < least / _SPOILT or best is None:
+            if (size := rms(first.relative(result.errors))) < least / _SPOILT or best is None:
                 best, least = result._replace(findings=findings(posterior, outputs)), float(size)
             if not (spoilt := best.errors > allowed).any():
                 break
@@ -134,24 +137,23 @@ def regression(
 
 
 def _without_overfitting(
-    learner: Learner, x: Floats, y: Floats, average: Average, groups: list[Columns]
-) -> Learner:
-    """The learner, with the plain prior for groups of outputs that it fits worse than a constant.
+    learner: Learner, own: Errors, x: Floats, y: Floats, groups: list[Columns]
+) -> Learner | None:
+    """A learner with the plain prior for the groups that are fitted worse than a constant, if any.
 
     A prior has many traits, which are fitted to chance if the runs do not resolve the model at all.
-    The plain prior must have predicted new runs better.
+    The plain prior must have predicted new runs better. `own` are the given learner's errors.
     """
-    own, plain = errors_of(learner, average), PlainLearner(learner.inputs)
-    spread = np.where(own.spread > 0, own.spread, np.inf)
 
     def pooled(errors: Floats) -> Floats:
-        return np.array([rms((errors / spread)[group]) for group in groups])
+        return np.array([rms(own.relative(errors)[group]) for group in groups])
 
     if not (unresolved := pooled(own.total) > 1).any():
-        return learner
+        return None
+    plain = PlainLearner(learner.inputs)
     plain.learn(x, y, [group if unresolved[k] else group[:0] for k, group in enumerate(groups)])
     better = unresolved & (pooled(plain.surprise) < pooled(learner.surprise))
-    return learner.joined(plain, np.flatnonzero(better).tolist())
+    return learner.joined(plain, np.flatnonzero(better).tolist()) if better.any() else None
 
 
 def _expanded(
