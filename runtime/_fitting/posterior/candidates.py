@@ -1,14 +1,10 @@
 """The priors that compete for a group of outputs, and their weights in the mixture.
 
 The cautious and the bold prior of prior.py are each fitted to the outputs and to their logarithms.
-For each output, a candidate's weight is in proportion to
-
-    1 / (L V E),
-
-a product of three estimates of its squared error: the mean square L of its leave-one-out residuals,
-its mean posterior variance V over the domain, and E = exp(-2 log evidence per row). All three
-flatter the bold prior, whose many hyperparameters have seen the rows, so with n rows of d inputs
-its weight is multiplied by exp(-4 (1 + d / n)).
+For each output, a candidate's weight is in proportion to 1 / (L V^2), where L and V are estimates of
+its squared error: the mean square of its leave-one-out residuals, and its mean posterior variance
+over the domain. Both flatter the bold prior, whose many hyperparameters have seen the rows, so with
+n rows of d inputs its weight is multiplied by exp(-10 sqrt(d / n)).
 """
 
 from __future__ import annotations
@@ -31,8 +27,11 @@ from .prior import Prior
 from .solution import solve
 from .terms import MOST_ROWS, Terms
 
-_HANDICAP = 4
-"""Of the bold prior's log weight. On many rows, it leads once its error seems half the other's."""
+_HANDICAP = 10
+"""Of the bold prior's log weight, on as many rows as inputs."""
+_MARGIN = 0.3
+"""The cautious prior's logarithms are of values shifted to at least so many deviations above 0.
+Otherwise the smallest values, which hardly count in the error, would weigh most in the fit."""
 _LEAST_WEIGHT = 0.125
 """A candidate with less weight is left out of the mixture."""
 _LEAST_SQUARE = 1e-39
@@ -45,14 +44,25 @@ _MOST_ENTRIES = 4 * 10**7
 """Of the kernel's factors, one for each input, of which the evidence holds half: 160 MB."""
 
 
+Key = tuple[int, bool, bool]
+"""A candidate's group of outputs, whether it fits logarithms, and whether its prior is bold."""
+
+
 class Form(NamedTuple):
-    """The outputs of a group that vary, over their `scale`, as they are or in logarithms."""
+    """What a candidate fits: y / scale + shift, or its logarithm, for the outputs y that vary."""
 
     group: int
     logarithm: bool
+    bold: bool
     columns: Columns
     scale: Floats
+    shift: Floats
     observed: Observed
+
+    @property
+    def key(self) -> Key:
+        """What names its candidate from round to round."""
+        return self.group, self.logarithm, self.bold
 
     def evidence(self, inputs: Inputs, x: Floats, noisy: NDArray[np.bool_]) -> Evidence:
         """That of a few outputs. Those that are all noise would pass it on, and are left out."""
@@ -67,17 +77,19 @@ class Form(NamedTuple):
         solution = solve(prior, couplings, x, self.observed, block_size(outputs, MOST_ROWS))
         y, ones = self.observed.y, np.ones(len(self.columns))
         bounds = np.array([y.min(axis=0), y.max(axis=0)])
-        return Part(solution, self.logarithm, self.columns, self.scale, bounds, ones, ones > 0)
+        arrays = self.columns, self.scale, self.shift, bounds, ones
+        return Part(solution, self.logarithm, *arrays, ones > 0)
 
     def log_weights(self, part: Part, x: Floats) -> Floats:
-        """-log(L V E) of each output."""
+        """-log(L V^2) of each output."""
         solution, y = part.solution, self.observed.y
         inputs, latest = solution.prior.inputs, slice(-solution.left_out.shape[1], None)
-        part, values = part._replace(scale=np.ones(y.shape[1])), np.exp(y) if self.logarithm else y
+        part = part._replace(scale=np.ones(y.shape[1]))
+        values = np.exp(y) - self.shift if self.logarithm else y
         residuals = part.left_out(Rows(inputs, x[latest])).mean - values[latest]
         claims = np.hypot(*part.predict(Rows(inputs, inputs.sample[: block_size(y.shape[1])]))[1:])
-        logs = 2 * (self.logarithm * y.mean(axis=0) - solution.evidence)
-        logs += sum(np.log(np.square(e).mean(axis=0) + _LEAST_SQUARE) for e in (residuals, claims))
+        squares = [np.square(errors).mean(axis=0) + _LEAST_SQUARE for errors in (residuals, claims)]
+        logs = [1, 2] @ np.log(squares)
         # No grid holds an exponential exactly, so of two exact fits, that in logarithms must lose.
         least = 3 * np.log(JITTER * values.var(axis=0) + _LEAST_SQUARE)
         return np.asarray(-np.maximum(logs, least) if self.logarithm else -logs)
@@ -93,23 +105,25 @@ class Candidate(NamedTuple):
 
 
 def forms(y: Floats, noise: Floats | None, groups: Sequence[Columns]) -> Iterator[Form]:
-    """Each group as it is, and in logarithms its outputs that stay further from 0 than their noise.
+    """Under each prior: each group as it is, and in logarithms its outputs that keep one sign.
 
-    `noise` is NaN where it is not known.
+    Those must stay further from 0 than their `noise`, which is NaN where it is not known.
     """
     for number, group in enumerate(groups):
         columns = group[(y[:, group] != y[0, group]).any(axis=0)]
-        scale = magnitudes(y[:, columns]) * np.where(y[0, columns] < 0, -1, 1)
+        scale = magnitudes(y[:, columns]) * np.where((y[:, columns] > 0).any(axis=0), 1, -1)
         scaled, known = y[:, columns] / scale, None
         if noise is not None and not np.isnan(noise[:, columns]).all():
             known = np.square(noise[:, columns] / scale) + JITTER * scaled.var(axis=0)
-        if len(columns):
-            yield Form(number, False, columns, scale, Observed(scaled, known))
-        if (positive := (scaled > (0 if known is None else np.sqrt(known))).all(axis=0)).any():
-            scaled = scaled[:, positive]
-            relative = None if known is None else known[:, positive] / scaled**2
-            observed = Observed(np.log(scaled), relative)
-            yield Form(number, True, columns[positive], scale[positive], observed)
+        least = scaled.min(axis=0)
+        margins = (_MARGIN * scaled.std(axis=0) - least).clip(0) * (least >= 0)
+        for bold, shift in (False, margins), (True, 0 * margins):
+            if len(columns):
+                yield Form(number, False, bold, columns, scale, 0 * shift, Observed(scaled, known))
+            if (k := (scaled + shift > (0 if known is None else np.sqrt(known))).all(axis=0)).any():
+                moved = scaled[:, k] + shift[k]
+                observed = Observed(np.log(moved), None if known is None else known[:, k] / moved**2)
+                yield Form(number, True, bold, columns[k], scale[k], shift[k], observed)
 
 
 def fitted(
@@ -138,7 +152,7 @@ def mixture(logs: Floats, bold: list[bool], ratio: float) -> tuple[Floats, NDArr
     Then which candidates contend: those that have weight, or would have without the handicap.
     """
     varies = np.isfinite(logs).any(axis=0)
-    logs, handicaps = np.where(varies, logs, 0), _HANDICAP * (1 + ratio) * np.c_[bold]
+    logs, handicaps = np.where(varies, logs, 0), _HANDICAP * np.sqrt(ratio) * np.c_[bold]
     even, weights = (special.softmax(each, axis=0) * varies for each in (logs, logs - handicaps))
     contending = np.maximum(even, weights).max(axis=1) > _LEAST_WEIGHT
     weights *= weights > _LEAST_WEIGHT

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._core.bases import Floats
-from .candidates import Candidate, Form, fitted, forms, mixture
+from .candidates import Candidate, Form, Key, fitted, forms, mixture
 from .evidence import JITTER
 from .functions import Inputs
 from .posterior import Columns, Part, Posterior
@@ -30,9 +30,6 @@ _SEARCH_GROWTH = 1.6
 """Growth of the runs before kinks, and candidates that have lost, are tried again."""
 _CHEAP = 128
 """Up to so many rows, each round searches for kinks, losers are retried, and samples are taken."""
-
-Key = tuple[int, bool, bool]
-"""A candidate's group of outputs, whether it fits logarithms, and whether it is bold."""
 
 
 class Learner:
@@ -105,9 +102,9 @@ class Learner:
         """
         (x, _, every), found = self._forms(), np.zeros(len(self.posterior.constants))
         for form in every if 0 < marked.sum() < len(marked) else ():
-            if (key := (form.group, False, False)) in self._candidates and not form.logarithm:
+            if form.key in self._candidates and not (form.logarithm or form.bold):
                 evidence = form.evidence(self.inputs, x, found < 0)
-                prior = self._candidates[key].prior
+                prior = self._candidates[form.key].prior
                 features = marked[-len(evidence.observed.y) :, None] * evidence.y
                 shares = evidence.scores(prior, features).max() / len(features)
                 found[form.columns] = max(len(features) - 2, 0) * shares / (1 - shares + JITTER)
@@ -164,22 +161,21 @@ class Learner:
         for part in self.posterior.leading() if self._candidates else ():
             noisy[part.columns] = part.solution.mostly_noise
         for form in every:
-            covered[form.columns] |= any(key[:2] == form[:2] for key in self._contenders)
+            covered[form.columns] |= form.key in self._contenders
         if only_if_needed and all(covered[form.columns].all() for form in every):
             return
         levels = self.inputs.levels(x)
         for form in every:
-            evidence = form.evidence(self.inputs, x, noisy)
-            for bold in False, True:
-                last = self._candidates.get(key := (form.group, form.logarithm, bold))
-                thorough = not last or n >= _SEARCH_GROWTH * last.searched
-                # One run beside a misplaced kink can take a candidate from last place to first.
-                retried = not last or (n <= _CHEAP and (thorough or last.prior.kinks))
-                if retried or key in self._contenders or not covered[form.columns].all():
-                    initial = Prior.initial(self.inputs, bold, levels)
-                    found = fitted(evidence, initial, last, thorough or n <= _CHEAP)
-                    searched = last.searched if last and not thorough else n
-                    self._candidates[key] = Candidate(*found, n, searched)
+            last = self._candidates.get(form.key)
+            thorough = not last or n >= _SEARCH_GROWTH * last.searched
+            # One run beside a misplaced kink can take a candidate from last place to first.
+            retried = not last or (n <= _CHEAP and (thorough or last.prior.kinks))
+            if retried or form.key in self._contenders or not covered[form.columns].all():
+                evidence = form.evidence(self.inputs, x, noisy)
+                initial = Prior.initial(self.inputs, form.bold, levels)
+                found = fitted(evidence, initial, last, thorough or n <= _CHEAP)
+                searched = last.searched if last and not thorough else n
+                self._candidates[form.key] = Candidate(*found, n, searched)
 
     def _conditioned(self, logarithms: bool = True, sampled: bool = True) -> Posterior:
         """The mixture of the candidates that were fitted last, or of all without logarithms."""
@@ -189,7 +185,7 @@ class Learner:
             (key, form, form.solved(prior, couplings, x, y.shape[1]))
             for form in every
             for key, (prior, couplings, rows, _) in sorted(self._candidates.items())
-            if key[:2] == form[:2] and (rows == latest if logarithms else not form.logarithm)
+            if key == form.key and (rows == latest if logarithms else not form.logarithm)
         ]
         if not entries:
             return Posterior(self.inputs, x, y[0], ())

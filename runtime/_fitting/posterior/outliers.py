@@ -90,6 +90,8 @@ def _residuals(inputs: Inputs, x: Floats, y: Floats, noise: Floats | None, aside
     """
     rows, found = np.flatnonzero(~aside)[-_FITTED:], np.full((2, *y.shape), np.nan)
     for form in forms(y[rows], noise if noise is None else noise[rows], [np.arange(y.shape[1])]):
+        if form.bold:
+            continue
         evidence = form.evidence(inputs, x[rows], np.zeros(y.shape[1], bool))
         initial = Prior.initial(inputs, False, inputs.levels(x[rows]))
         part = form.solved(*fitted(evidence, initial, None, False), x[rows], y.shape[1])
@@ -98,7 +100,10 @@ def _residuals(inputs: Inputs, x: Floats, y: Floats, noise: Floats | None, aside
         errors = np.hypot(uncertainty, scatter if noise is None or np.isnan(noise[0, 0]) else noise)
         mean[rows], errors[rows] = posterior.left_out()
         with np.errstate(all="ignore"):
-            misses = mean * np.log((y / mean).clip(0)) if form.logarithm else y - mean
+            pole = np.zeros(y.shape[1])
+            pole[k] = -form.scale * form.shift
+            logs = (mean - pole) * np.log(((y - pole) / (mean - pole)).clip(0))
+            misses = logs if form.logarithm else y - mean
             sizes = np.abs([misses / errors, (y - mean) / np.ptp(y, axis=0)])
         found[..., k] = np.fmin(found, sizes)[..., k]
     rms = np.hypot.reduce(np.where(np.isnan(found), 0, found), axis=2) / np.sqrt(y.shape[1])

@@ -42,12 +42,13 @@ class Prediction(NamedTuple):
 
 
 class Part(NamedTuple):
-    """The posterior of some outputs under one prior. They are `scale` times what is fitted."""
+    """The posterior of some outputs under one prior. It fits y / scale + shift, or its log."""
 
     solution: Solution
     logarithm: bool
     columns: Columns
     scale: Floats
+    shift: Floats
     bounds: Floats
     """[2, output]: the least and the greatest of what is fitted, among the runs."""
     weights: Floats
@@ -59,6 +60,11 @@ class Part(NamedTuple):
         """That of some of its outputs."""
         arrays: Any = (np.asarray(array)[..., chosen] for array in self[2:])
         return Part(self.solution.take(chosen), self.logarithm, *arrays)
+
+    @property
+    def relative(self) -> NDArray[np.bool_]:
+        """The outputs whose own logarithm it fits, so that their errors go with their size."""
+        return np.asarray(self.logarithm & (self.shift == 0))
 
     def mean(self, rows: Rows, features: Floats) -> Floats:
         """[row, output]: the prediction. It leaves the runs' bounds only as far as it is sure.
@@ -87,7 +93,7 @@ class Part(NamedTuple):
 
     def slope(self, mean: Floats) -> Floats:
         """[row, output]: the change of an output per change of what is fitted."""
-        return np.abs(mean if self.logarithm else np.broadcast_to(self.scale, mean.shape))
+        return np.abs(mean + self.scale * self.shift if self.logarithm else self.scale + 0 * mean)
 
     def _damped(self, fitted: Floats, variance: Floats) -> Floats:
         excess = fitted - fitted.clip(*self.bounds)
@@ -100,7 +106,7 @@ class Part(NamedTuple):
         if self.logarithm:
             fitted = fitted + np.minimum(noise, _LOG_NOISE) / 2
             fitted = np.exp(np.minimum(fitted, -np.log(np.finfo(float).eps)))
-        return np.asarray(self.scale * fitted)
+        return np.asarray(self.scale * (fitted - self.shift))
 
 
 class Gap(NamedTuple):
@@ -138,7 +144,7 @@ class Posterior(NamedTuple):
     @property
     def logarithms(self) -> Columns:
         """The outputs whose leading part fits their logarithm."""
-        found = [part.columns[part.leads] for part in self.parts if part.logarithm]
+        found = [part.columns[part.leads & part.relative] for part in self.parts]
         return np.concatenate([np.zeros(0, np.intp), *found])
 
     def mean(self, points: Floats) -> Floats:

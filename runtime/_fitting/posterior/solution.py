@@ -54,8 +54,6 @@ class Solution(NamedTuple):
     scale: Floats
     nugget: Floats
     """The variance of the noise and of the terms left out, as a share of `scale`."""
-    evidence: Floats
-    """Its logarithm, per row."""
     left_out: Floats
     """[mean or variance, row, output]: of the latest rows, each predicted from all others."""
 
@@ -129,8 +127,7 @@ def solve(prior: Prior, couplings: Floats, x: Floats, observed: Observed, last: 
         _most_likely(prior, terms, strengths, along[:, k], outside[k], observed.take(slice(n), k))
         for k in (slice(start, start + _OUTPUTS) for start in range(0, len(mean), _OUTPUTS))
     ]
-    nugget, scale, evidence = np.hstack(pieces)
-    evidence = (evidence + np.log(w).sum() - np.log(w @ w / n) / 2) / (n - 1)
+    nugget, scale = np.hstack(pieces)
     inverse = 1 / (strengths + nugget)
     weights = along * singular[:, None] * inverse
 
@@ -147,7 +144,7 @@ def solve(prior: Prior, couplings: Floats, x: Floats, observed: Observed, last: 
     left_out[0] = observed.y[latest] - left_out[0]
     loudest = float(prior.noise_factors(rows.trends).max())
     shared = prior, terms, centres, directions, singular**2, float(w @ w), loudest
-    return Solution(*shared, mean, weights, scale, nugget, evidence, left_out)
+    return Solution(*shared, mean, weights, scale, nugget, left_out)
 
 
 def _squares(rows: Floats) -> Floats:
@@ -170,7 +167,7 @@ def _most_likely(
     outside: Floats,
     observed: Observed,
 ) -> Floats:
-    """[nugget, scale or log evidence, output]: the best on a fine ladder of noise variances."""
+    """[nugget or scale, output]: those with most evidence, on a fine ladder of noise variances."""
     n = len(observed.y)
     lowest = max(terms.rest / n * (observed.known is None), np.finfo(float).eps ** 2 * n)
     noise = np.exp(np.arange(np.log(lowest), np.log(100 * n), 0.2))[:, None]
@@ -181,7 +178,7 @@ def _most_likely(
     # Less noise than the hyperprior expects costs nothing, so an exact fit keeps all its digits.
     loss = misfit + volume / 2 + prior.noise_penalty(prior.noise_hyperparameter(noise).clip(0))[0]
     best = loss.argmin(axis=0), np.arange(along.shape[1])
-    return np.array([nuggets[best[0], 0], scales[best], -loss[best]])
+    return np.array([nuggets[best[0], 0], scales[best]])
 
 
 def _reduced(

@@ -178,7 +178,7 @@ def _uncertainty(
         scale=np.ones(len(drawn)),
     )
     for g, part in enumerate(leading):
-        known.group[part.columns], known.relative[part.columns] = g, part.logarithm
+        known.group[part.columns], known.relative[part.columns] = g, part.relative
     sizes = average.rms(known.at(domain, average.points, values))
     scale = np.divide(drawn, sizes, out=np.zeros_like(drawn), where=sizes > 0)
     known.group[scale == 0] = -1
