@@ -12,6 +12,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._core.bases import Floats, leja
 from ..._core.grids import Axis, Discrete, Domain, Range, Space, correlate, from_unit
@@ -87,6 +88,13 @@ class Functions:
         )
         return np.asarray(np.linalg.qr(np.sqrt(self.weights)[:, None] * table, mode="r"))
 
+    def level_of(self, x: Floats) -> NDArray[np.intp]:
+        """The rank of each value among the distinct ones."""
+        if self.continuous:  # Settings that were read back with a small error count once.
+            unit = self.input.to_unit(x)
+            x = np.round((unit - unit.min()) / (np.ptp(unit) or 1) * 2 * DEGREE)
+        return np.unique(x, return_inverse=True)[1]
+
     def _mean_and_std(self, values: Floats) -> tuple[Floats, Floats]:
         mean = self.weights @ values
         return mean, np.sqrt(self.weights @ (values - mean) ** 2)
@@ -128,13 +136,8 @@ class Inputs:
 
     def levels(self, points: Floats) -> tuple[int, ...]:
         """The number of distinct values of each varying input, counted up to its degree + 1."""
-        counts = []
-        for functions, x in zip(self.functions, points[:, self.varying].T, strict=True):
-            if functions.continuous:  # Settings that were read back with a small error count once.
-                unit = functions.input.to_unit(x)
-                x = np.round((unit - unit.min()) / (np.ptp(unit) or 1) * 2 * DEGREE)
-            counts.append(min(len(np.unique(x)), functions.degree + 1))
-        return tuple(counts)
+        pairs = zip(self.functions, points[:, self.varying].T, strict=True)
+        return tuple(min(int(f.level_of(x).max()), f.degree) + 1 for f, x in pairs)
 
 
 class Rows:

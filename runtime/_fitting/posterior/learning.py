@@ -20,6 +20,7 @@ from ..._core.bases import Floats
 from .candidates import Candidate, Form, Key, fitted, forms, mixture
 from .evidence import JITTER
 from .functions import Inputs
+from .levels import between_levels
 from .posterior import Columns, Part, Posterior
 from .prior import Prior
 from .terms import MOST_ROWS
@@ -94,18 +95,23 @@ class Learner:
         """The posterior that fits every output as it is."""
         return self._conditioned(logarithms=False)
 
+    def between_levels(self) -> Floats:
+        """Each output's RMS error from the gaps between the levels of coarse inputs."""
+        return between_levels(self.posterior, self._data[1][: self.rows])
+
     def offsets(self, marked: NDArray[np.bool_]) -> Floats:
         """The t statistic of a difference between the marked rows and the others.
 
-        The difference is a constant, or in proportion to an output. Each output gets the largest
-        statistic of its group.
+        The difference is a constant, in proportion to an output, or linear or quadratic in an
+        input. Each output gets the largest statistic of its group.
         """
         (x, _, every), found = self._forms(), np.zeros(len(self.posterior.constants))
         for form in every if 0 < marked.sum() < len(marked) else ():
             if form.key in self._candidates and not (form.logarithm or form.bold):
                 evidence = form.evidence(self.inputs, x, found < 0)
                 prior = self._candidates[form.key].prior
-                features = marked[-len(evidence.observed.y) :, None] * evidence.y
+                shapes = np.c_[evidence.y, evidence.rows.trends]
+                features = marked[-len(shapes) :, None] * shapes
                 shares = evidence.scores(prior, features).max() / len(features)
                 found[form.columns] = max(len(features) - 2, 0) * shares / (1 - shares + JITTER)
         return np.sqrt(found)
@@ -119,17 +125,17 @@ class Learner:
         return {
             "rows": self.rows,
             "checksum": self._checksum,
-            "candidates": candidates,
+            "priors": candidates,
             "held out": self._held_out.tolist(),
         }
 
     def recall(self, record: Mapping[str, Any]) -> None:
-        """Undo `record`. One of format 3 has other priors, so its runs are learned afresh."""
-        if "candidates" not in record:
+        """Undo `record`. One without "priors" has older ones, so its runs are learned afresh."""
+        if "priors" not in record:
             return
         self.rows, self._checksum = record["rows"], record["checksum"]
         self._held_out = np.array(record["held out"] or self._held_out)
-        for group, logarithm, bold, levels, z, kinks, couplings, *counts in record["candidates"]:
+        for group, logarithm, bold, levels, z, kinks, couplings, *counts in record["priors"]:
             prior = Prior(self.inputs, bold, tuple(levels), np.array(z), tuple(map(tuple, kinks)))
             self._candidates[group, logarithm, bold] = Candidate(
                 prior, np.array(couplings), *counts

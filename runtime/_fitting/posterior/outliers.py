@@ -2,10 +2,11 @@
 
 Let z be a row's residual over its standard error, when it is predicted without itself. Outliers
 inflate the noise and so mask each other. The rows with the largest z are therefore set aside
-together, and those that the others then predict are taken back, until none is.
+together, and the prior is fitted to the others. Then the better half of those set aside is taken
+back at a time, since they help to predict the rest, until only rows with a large z remain.
 
-What remains may be a real feature, such as a peak. Unlike outliers, a feature's rows shade into
-the rest, partly predict each other, or have neighbours with large z too. Any of these saves them.
+These may be a real feature, such as a peak. Unlike outliers, a feature's rows shade into the rest,
+or have neighbours with large residuals too. Either saves them.
 """
 
 from __future__ import annotations
@@ -18,10 +19,10 @@ from scipy import spatial, special, stats
 
 from ..._core.bases import Floats
 from ..._core.grids import magnitudes, to_unit
-from .candidates import fitted, forms, representatives
+from .candidates import Form, Key, fitted, forms, representatives
 from .evidence import JITTER
-from .functions import Inputs
-from .posterior import Columns, Posterior
+from .functions import Inputs, Rows
+from .posterior import Columns
 from .prior import Prior
 
 Mask = NDArray[np.bool_]
@@ -34,9 +35,11 @@ _FITTED = 200
 """The most rows that are fitted. They predict all others."""
 _GAP = 2
 """The least ratio of the outliers' residuals, and of their z, to those of all other rows."""
-_NEIGHBOURS = 3
-_CHANCE = 0.05
+_NEIGHBOURS = 8
+_CHANCE = 0.15
 """Rows belong to a feature if chance gives such neighbours less often than this over log(gap)."""
+_RIVAL = 4
+"""A form whose log weight is within this of the best one's may clear a row."""
 
 
 def outliers(
@@ -69,52 +72,83 @@ def _sentinels(y: Floats) -> Mask:
 
 
 def _search(inputs: Inputs, x: Floats, y: Floats, noise: Floats | None) -> Mask:
-    z, together = _residuals(inputs, x, y, noise, np.zeros(len(x), bool))
-    found = z > np.quantile(z, 1 - _SET_ASIDE)
+    z, residuals = _Judge(inputs, x, y, noise).residuals(np.zeros(len(x), bool))
+    found, judge = z > np.quantile(z, 1 - _SET_ASIDE), _Judge(inputs, x, y, noise)
     while found.any():
-        z, apart = _residuals(inputs, x, y, noise, found)
+        z, residuals = judge.residuals(found)
         if (z[found] > _FAR).all():
             break
-        found &= z > _FAR
-    while found.any() and any(a[found].min() < _GAP * a[~found].max() for a in (z, apart)):
+        found &= z > min(_FAR, np.median(z[found]))
+    found = z > _FAR
+    while found.any() and min(_gap(z, found), _gap(residuals, found)) < _GAP:
         found &= z > z[found].min()
-    if not found.any() or np.square(together[found]).sum() < 2 / 3 * np.square(apart[found]).sum():
+    if found.any() and _clustered(to_unit(inputs.domain, x), residuals, found):
         return np.zeros(len(x), bool)
-    return np.asarray(found & (not _clustered(to_unit(inputs.domain, x), z, found)))
+    return np.asarray(found)
 
 
-def _residuals(inputs: Inputs, x: Floats, y: Floats, noise: Floats | None, aside: Mask) -> Floats:
-    """[z or residual, row], as RMS over the outputs, of a fit without the rows set aside.
+class _Judge:
+    """The cautious prior on each form of the outputs. It is fitted once, at the first call."""
 
-    Of a plain fit and one in logarithms, the smaller counts.
-    """
-    rows, found = np.flatnonzero(~aside)[-_FITTED:], np.full((2, *y.shape), np.nan)
-    for form in forms(y[rows], noise if noise is None else noise[rows], [np.arange(y.shape[1])]):
-        if form.bold:
-            continue
-        evidence = form.evidence(inputs, x[rows], np.zeros(y.shape[1], bool))
-        initial = Prior.initial(inputs, False, inputs.levels(x[rows]))
-        part = form.solved(*fitted(evidence, initial, None, False), x[rows], y.shape[1])
-        posterior, k = Posterior(inputs, x[rows], 0 * y[0], (part,)), form.columns
-        mean, uncertainty, scatter = posterior.predict(x)
-        errors = np.hypot(uncertainty, scatter if noise is None or np.isnan(noise[0, 0]) else noise)
-        mean[rows], errors[rows] = posterior.left_out()
+    def __init__(self, inputs: Inputs, x: Floats, y: Floats, noise: Floats | None) -> None:
+        self._inputs, self._x, self._y, self._noise = inputs, x, y, noise
+        self._rows = Rows(inputs, x)
+        self._priors: dict[Key, Prior] = {}
+
+    def residuals(self, aside: Mask) -> Floats:
+        """[z or residual, row], as RMS over the outputs, of a fit without the rows set aside.
+
+        Of the forms that predict well, the one that is nearest to a row counts.
+        """
+        rows, (n, outputs) = np.flatnonzero(~aside)[-_FITTED:], self._y.shape
+        noise = self._noise if self._noise is None else self._noise[rows]
+        every = forms(self._y[rows], noise, [np.arange(outputs)])
+        distinct = {(form.logarithm, form.shift.tobytes()): form for form in every}.values()
+        sizes = np.full((len(distinct), 2, n, outputs), np.nan)
+        logs = np.full((len(distinct), 1, 1, outputs), -np.inf)
+        for form, size, log in zip(distinct, sizes, logs, strict=True):
+            size[..., form.columns], log[..., form.columns] = self._judged(form, rows)
+        good = logs > logs.max(axis=0, initial=-np.inf) - _RIVAL
+        least = np.fmin.reduce(np.where(good, sizes, np.nan), initial=np.nan)
+        least[np.isnan(least)] = 0
+        return np.asarray(np.hypot.reduce(least, axis=2) / np.sqrt(outputs))
+
+    def _judged(self, form: Form, rows: Columns) -> tuple[Floats, Floats]:
+        """[z or residual, row, output] of a form that is fitted to these rows, and log weights."""
+        inputs, x, y = self._inputs, self._x[rows], self._y[:, form.columns]
+        if form.key not in self._priors:
+            evidence = form.evidence(inputs, x, np.zeros(self._y.shape[1], bool))
+            initial = Prior.initial(inputs, False, inputs.levels(x))
+            self._priors[form.key] = fitted(evidence, initial, None, False)[0]
+        part = form.solved(self._priors[form.key], np.zeros(0), x, y.shape[1])
+        mean, uncertainty, noise = part.predict(self._rows)
+        if self._noise is not None and form.observed.known is not None:
+            noise = self._noise[:, form.columns]
+        errors = np.hypot(uncertainty, noise)
+        mean[rows], errors[rows], _ = part.left_out(Rows(inputs, x))
         with np.errstate(all="ignore"):
-            pole = np.zeros(y.shape[1])
-            pole[k] = -form.scale * form.shift
-            logs = (mean - pole) * np.log(((y - pole) / (mean - pole)).clip(0))
-            misses = logs if form.logarithm else y - mean
+            ratios = (y / form.scale + form.shift) / (mean / form.scale + form.shift)
+            misses = part.slope(mean) * np.log(ratios.clip(0)) if form.logarithm else y - mean
             sizes = np.abs([misses / errors, (y - mean) / np.ptp(y, axis=0)])
-        found[..., k] = np.fmin(found, sizes)[..., k]
-    rms = np.hypot.reduce(np.where(np.isnan(found), 0, found), axis=2) / np.sqrt(y.shape[1])
-    return np.asarray(rms)
+        return sizes, form.log_weights(part, x)
 
 
-def _clustered(unit: Floats, z: Floats, suspects: Mask) -> bool:
-    """Whether the rows next to the suspects have larger z than chance would give them."""
+def _gap(sizes: Floats, suspects: Mask) -> float:
+    """The ratio of the suspects' least size to the others' greatest."""
+    least = min(sizes[suspects].min(), 1 / JITTER)
+    return float(least / (sizes[~suspects].max(initial=0) + JITTER))
+
+
+def _clustered(unit: Floats, residuals: Floats, suspects: Mask) -> bool:
+    """Whether the suspects' neighbours have larger residuals than chance would give them.
+
+    By chance, minus the logarithm of a rank over the rows is exponential. The k-th nearest row has
+    the weight 1 / k, and the weighted sum is taken to have a gamma distribution.
+    """
     near = np.asarray(spatial.KDTree(unit).query(unit[suspects], 1 + _NEIGHBOURS)[1])
-    near = near[near != np.flatnonzero(suspects)[:, None]]
-    # By chance, minus the logarithm of a rank over the rows is exponential.
-    surprise = -np.log(stats.rankdata(-z)[near] / len(z)).sum()
-    gap = min(z[suspects].min(), 1 / JITTER) / (z[~suspects].max() + JITTER)
-    return bool(special.gammaincc(len(near), surprise) * np.log(gap) < _CHANCE)
+    others = near != np.flatnonzero(suspects)[:, None]
+    weights = 1 / np.cumsum(others, axis=1)[others]
+    surprise = weights @ -np.log(stats.rankdata(-residuals)[near[others]] / len(unit))
+    scale = weights @ weights / weights.sum()
+    chance = special.gammaincc(weights.sum() / scale, surprise / scale)
+    return bool(chance * np.log(_gap(residuals, suspects)) < _CHANCE)

@@ -38,7 +38,7 @@ _DECAY_RATE = 1.5
 """The fall of log variance per degree where no run tells it: that of a fairly rough model."""
 _FEW_VALUES = 12
 """A choice of more values most likely counts something."""
-_NOISE_TREND = 0.01
+_NOISE_TREND = 0.1
 """The noise's slopes are this times sinh(z): near 0 unless the runs clearly ask for more."""
 
 _SIZE, _DECAY, _POWER, _MAIN_SIZE, _MAIN_DECAY, _SECOND, _SECOND_DECAY, _PARITY, _LOW = range(9)

@@ -178,7 +178,9 @@ def _most_likely(
     # Less noise than the hyperprior expects costs nothing, so an exact fit keeps all its digits.
     loss = misfit + volume / 2 + prior.noise_penalty(prior.noise_hyperparameter(noise).clip(0))[0]
     best = loss.argmin(axis=0), np.arange(along.shape[1])
-    return np.array([nuggets[best[0], 0], scales[best]])
+    # The mean of an unknown scale lies above its mode, which matters on very few rows.
+    doubt = (n - 1) / max(n - 3, 1) if observed.known is None else 1
+    return np.array([nuggets[best[0], 0], doubt * scales[best]])
 
 
 def _reduced(

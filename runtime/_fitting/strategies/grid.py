@@ -135,7 +135,11 @@ class AdaptiveGrid:
         """The interpolant, with its predictions at the checks that it does not pass through."""
         growth, table = self.growth, self._table
         coefficients = flattened(growth.coefficients, self._constants)
-        result, width = Result(growth.index, coefficients, self.past.latest), table.values.shape[1]
+        errors, varying = self.past.latest, np.count_nonzero(growth.caps >= 0)
+        if not table.room and table.answered <= varying + 2:
+            # One step per axis shows nothing else, so the model may be any other of this spread.
+            errors = np.maximum(errors, np.sqrt(2) * growth.std() * (errors > 0))
+        result, width = Result(growth.index, coefficients, errors), table.values.shape[1]
         runs = table.succeeded(np.r_[self._checks.runs, self.adopted, table.added])
         runs = np.setdiff1d(runs, growth.row_runs)[: runs_to_keep(table.domain.d, width)]
         if not len(runs):

@@ -77,15 +77,20 @@ def groups_of(outputs: Outputs) -> list[Columns]:
     return series + (list(numbers[:, None]) if len(numbers) <= _FEW_OUTPUTS else [numbers])
 
 
-def errors_of(learner: Learner, average: Average, posterior: Posterior | None = None) -> Errors:
-    """The calibrated errors of the learner's posterior, or of another from the same runs."""
+def errors_of(
+    learner: Learner, average: Average, posterior: Posterior | None = None, least: Floats | int = 0
+) -> Errors:
+    """The calibrated errors of the learner's posterior, or of another from the same runs.
+
+    The uncertainty is at `least` so much.
+    """
     posterior = posterior or learner.posterior
     average = average.affordable(len(posterior.constants))
     mean, uncertainty, noise = posterior.predict(average.points)
     gaps = [posterior.gap_error(gap) for gap in posterior.gaps()]
     smooth, scatter = average.rms(uncertainty), average.rms(noise)
     calibration = learner.calibration(np.hypot(smooth, scatter))
-    smooth, scatter = calibration * [smooth, scatter]
+    smooth, scatter = np.maximum(calibration * smooth, least), calibration * scatter
     both = np.hypot.reduce([smooth, *gaps])
     mean -= mean[0].copy()
     mean -= np.average(mean, axis=0, weights=average.weights)
@@ -105,7 +110,8 @@ def regression(
     While the expansion adds much, other bases are tried. The exponential of a polynomial can be too
     sharp for any grid, and a fit without logarithms then does better.
     """
-    first = errors_of(learner, average)
+    unseen = 0 if expansion.rows is None else learner.between_levels()
+    first = errors_of(learner, average, least=unseen)
     posterior, errors, slack = learner.posterior, first, expansion.target(first.spread)
     best, least = None, np.inf
     while True:
@@ -121,7 +127,7 @@ def regression(
         if not any(spoilt[part.columns].any() for part in posterior.parts if part.logarithm):
             return best
         posterior = learner.without_logarithms()
-        errors = errors_of(learner, average, posterior)
+        errors = errors_of(learner, average, posterior, unseen)
 
 
 def _expanded(
