@@ -12,7 +12,7 @@ from nestgrid._core.grids import from_unit
 from nestgrid._fitting.posterior import Inputs, Learner, choose
 from nestgrid._fitting.posterior.evidence import Evidence, Observed
 from nestgrid._fitting.posterior.functions import Rows
-from nestgrid._fitting.posterior.prior import Prior
+from nestgrid._fitting.posterior.prior import Kind, Prior
 from nestgrid._fitting.posterior.solution import solve
 
 DOMAIN = ng.Domain([(1, 2), stats.norm(), 7, ng.choice([1, 2, 5], [0.2, 0.3, 0.5])])
@@ -27,11 +27,24 @@ def model(x):
     return np.c_[np.sin(x[:, 0] * x[:, 1]) + x[:, 3], x[:, 0] * np.cos(x[:, 1] / x[:, 3])]
 
 
-def random_prior(seed, bold=True):
-    prior = Prior.initial(INPUTS, bold, INPUTS.levels(points(70)))
-    prior = prior.with_kink(0, 1.4) if bold else prior
-    z = np.random.default_rng(seed).normal(0, 0.4 if bold else 1, len(prior.z))
+def random_prior(seed, kind=Kind.BOLD):
+    prior = Prior.initial(INPUTS, kind, INPUTS.levels(points(70)))
+    prior = prior.with_kink(0, 1.4) if prior.bold else prior
+    z = np.random.default_rng(seed).normal(0, 0.4 if prior.bold else 1, len(prior.z))
     return prior.changed(z=z).with_noise(1e-4)
+
+
+def definition(prior, x):
+    """The prior's kernel from its definition, and its variance without the constant."""
+    variances, product, squares, mains = prior.variances(), 1, 0, 0
+    for j, table in enumerate(Rows(INPUTS, x).tables(prior.kinks)):
+        factor, main = variances[:, j, : table.shape[1]]
+        product, mains = product * (1 + table * factor @ table.T), mains + table * main @ table.T
+        squares = squares + np.square(table[:, None] - table) @ factor
+    if prior.kind is Kind.RADIAL:
+        q = np.sqrt(5 * squares)
+        return (1 + q + q**2 / 3) * np.exp(-q) + mains, 1 + variances[1].sum()
+    return product + mains, np.prod(1 + variances[0].sum(axis=1)) - 1 + variances[1].sum()
 
 
 def learned(x, y, inputs=INPUTS):
@@ -47,32 +60,27 @@ def test_an_inputs_polynomials_are_those_of_its_distribution():
     assert_allclose(np.abs(hermite[:, 2]), np.abs(x[:, 1] ** 3 - 3 * x[:, 1]) / 6**0.5, atol=1e-5)
 
 
-@pytest.mark.parametrize("bold", [False, True])
+@pytest.mark.parametrize("kind", Kind)
 @pytest.mark.parametrize("seed", range(2))
-def test_the_evidence_is_that_of_a_gaussian_process_with_a_free_mean_and_scale(seed, bold):
-    x, prior, n = points(70, seed), random_prior(seed, bold), 70
-    rows, y, variances = Rows(INPUTS, x), model(x)[:, :1], prior.variances()
-    kernel, mains = np.ones((n, n)), 0
-    for j, table in enumerate(rows.tables(prior.kinks)):
-        factor, main = variances[:, j, : table.shape[1]]
-        kernel, mains = kernel * (1 + table * factor @ table.T), mains + table * main @ table.T
-    total = np.prod(1 + variances[0].sum(axis=1)) - 1 + variances[1].sum()
-    kernel += mains + np.diag(total * prior.noise * prior.noise_factors(rows.trends))
+def test_the_evidence_is_that_of_a_gaussian_process_with_a_free_mean_and_scale(seed, kind):
+    x, prior, n = points(70, seed), random_prior(seed, kind), 70
+    rows, y, (kernel, total) = Rows(INPUTS, x), model(x)[:, :1], definition(prior, x)
+    kernel += np.diag(total * prior.noise * prior.noise_factors(rows.trends))
     contrasts = np.linalg.svd(np.ones((1, n)))[2][1:]
     kernel, data = contrasts @ kernel @ contrasts.T, contrasts @ y[:, 0] / y.std()
     scale = data @ np.linalg.solve(kernel, data) / (n - 1)
     exact = ((n - 1) * np.log(scale) + np.linalg.slogdet(kernel)[1] + np.log(n)) / 2
     # The functions that are spared each change the kernel by under 1e-3 of the noise.
-    loss = Evidence(rows, Observed(y), np.ones(1)).loss(prior)
+    loss = Evidence(rows, Observed(y), np.ones(1), kind).loss(prior)
     assert loss == pytest.approx(exact + prior.penalty()[0], abs=1e-2)
 
 
 @pytest.mark.parametrize("known", [False, True])
-@pytest.mark.parametrize("bold", [False, True])
-def test_the_gradient_of_the_evidence_agrees_with_differences(bold, known):
-    x, prior = points(70), random_prior(0, bold)
+@pytest.mark.parametrize("kind", Kind)
+def test_the_gradient_of_the_evidence_agrees_with_differences(kind, known):
+    x, prior = points(70), random_prior(0, kind)
     noise = 1e-4 * (1 + x[:, :2] ** 2) if known else None
-    evidence = Evidence(Rows(INPUTS, x), Observed(model(x), noise), np.array([0.3, 0.7]))
+    evidence = Evidence(Rows(INPUTS, x), Observed(model(x), noise), np.array([0.3, 0.7]), kind)
     steps = 1e-4 * np.eye(len(prior.z))
     up, down = (
         np.array([evidence.loss(prior.changed(z=prior.z + step)) for step in side])
@@ -108,6 +116,23 @@ def test_the_solution_is_weighted_ridge_regression_on_its_terms(n):
     assert_allclose(
         solution.left_out[:, -1:], [mean, solution.scale * (variance + noise[-1])], 1e-5
     )
+
+
+def test_the_radial_solution_is_that_of_its_whole_kernel():
+    x, prior = points(49), random_prior(0, Kind.RADIAL)
+    y, (kernel, total) = model(x[:40])[:, :1], definition(prior, x)
+    solution = solve(prior, np.zeros(0), x[:40], Observed(y), 1)
+    factors = prior.noise_factors(Rows(INPUTS, x[:40]).trends)
+    # Ordinary kriging: the weights of the rows sum to 1.
+    system, crossed = np.ones((41, 41)), np.r_[kernel[:40, 40:] / total, np.ones((1, 9))]
+    system[:40, :40], system[40, 40] = (
+        kernel[:40, :40] / total + np.diag(solution.nugget * factors),
+        0,
+    )
+    weights, features = np.linalg.solve(system, crossed), solution.features(Rows(INPUTS, x[40:]))
+    variance = kernel.diagonal()[40:] / total - (weights * crossed).sum(axis=0)
+    assert_allclose(solution.predict(features), weights[:40].T @ y, 1e-5)
+    assert_allclose(solution.variance(features)[:, 0], solution.scale * variance, 1e-4)
 
 
 def test_each_chosen_run_removes_most_variance_given_those_before_it():

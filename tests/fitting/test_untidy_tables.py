@@ -62,6 +62,20 @@ def test_an_outlier_in_noise_and_a_region_of_sentinels_are_found():
     assert found(x, np.where(x[:, 0] > 0.7, -999, y)) == np.flatnonzero(x[:, 0] > 0.7).tolist()
 
 
+@pytest.mark.parametrize(("n", "d", "count", "noise"), [(80, 3, 6, 0.03), (120, 12, 10, 0.01)])
+def test_many_crashed_runs_do_not_mask_each_other(n, d, count, noise):
+    x = rows(n, d)
+    y = smooth(x) + noise * normal(n)
+    y[:count] = 0
+    assert found(x, y) == [*range(count)]
+
+
+def test_a_zero_among_values_that_span_decades_is_an_outlier():
+    x = rows(100, 8)
+    y = np.exp(2 * x @ (1 / np.arange(1, 9)))
+    assert found(x, y * (np.arange(100) != 5)) == [5]
+
+
 @pytest.mark.parametrize(
     "model",
     [
@@ -90,13 +104,15 @@ def test_a_bad_added_run_is_left_out_of_a_fit_and_stays_so_in_its_store(tmp_path
 @pytest.mark.filterwarnings("ignore::nestgrid.ConvergenceWarning")
 def test_added_runs_that_are_biased_get_a_warning_and_sound_ones_do_not():
     x = rows(60)
-    with pytest.warns(UserWarning, match="biased"):
-        ng.fit(smooth, 3, runs=(x, 1.01 * smooth(x)), max_runs=16)
+    for bias in 0.01 * smooth(x), 0.1 * (x[:, 1] - 0.5):
+        with pytest.warns(UserWarning, match="biased"):
+            ng.fit(smooth, 3, runs=(x, smooth(x) + bias), max_runs=16)
     assert not cautions(ng.fit(smooth, 3, runs=(x, smooth(x)), max_runs=16))
 
 
-def test_noise_that_grows_along_an_input_is_smoothed_and_is_no_kink():
-    x = rows(150, 2, 1)
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_that_grows_along_an_input_is_smoothed_and_is_no_kink(seed):
+    x = rows(150, 2, seed)
     deviations = 0.01 + 0.5 * x[:, 0] ** 4
     s = ng.regress(x, smooth(x) + deviations * normal(150), 2)
     assert "kink" not in [finding.kind for finding in s.report.finding_records]
@@ -145,6 +161,36 @@ def test_few_levels_get_a_warning_and_a_bar_that_covers_the_mean(levels, d):
         s = ng.regress(x, np.exp(x).sum(axis=1), [(-1, 1)] * d)
     mean, bar = s.moments(n=100).mean
     assert abs(mean - d * np.sinh(1)) < 3 * bar < 1
+
+
+@pytest.mark.parametrize(
+    ("levels", "curve"), [(6, lambda t: 1 / (1 + 25 * (t - 0.4) ** 2)), (7, np.sqrt)]
+)
+def test_the_error_between_more_levels_is_seen_by_holding_them_out(levels, curve):
+    x = np.array([*itertools.product(np.linspace(0, 1, levels), repeat=2)])
+    s = ng.regress(x, curve(x[:, 0]) + x[:, 1], 2)
+    assert 1 / 3 < rms(s(NEW[:, :2]) - curve(NEW[:, 0]) - NEW[:, 1]) / s.report.errors < 3
+
+
+@pytest.mark.filterwarnings("ignore::nestgrid.ConvergenceWarning")
+@pytest.mark.parametrize("runs", [11, 12])
+def test_one_step_along_each_axis_claims_no_more_than_it_shows(runs):
+    def model(x):
+        return np.sin(4 * x[:, 1]) + 0.05 * x.sum(axis=1)
+
+    s, new = ng.fit(model, 10, max_runs=runs), rows(2000, 10)
+    assert rms(s(new) - model(new)) < 2 * s.report.errors
+
+
+def test_a_kink_across_the_inputs_is_followed_as_well_as_by_a_matern_process():
+    """The reference is kriging with the best of several lengths, chosen in hindsight."""
+    x, truth = rows(80), np.abs(NEW @ [1, -0.7, 0.5] - 0.4)
+    y, errors = np.abs(x @ [1, -0.7, 0.5] - 0.4), []
+    for length in 0.1, 0.2, 0.4, 0.8:
+        q = np.linalg.norm(np.r_[x, NEW][:, None] - x, axis=2) / length
+        kernel = (1 + q + q**2 / 3) * np.exp(-q) + 1
+        errors.append(rms(kernel[80:] @ np.linalg.solve(kernel[:80], y) - truth))
+    assert rms(ng.regress(x, y, 3)(NEW) - truth) < 1.1 * min(errors)
 
 
 def test_a_choice_that_no_row_has_gets_a_warning_and_a_wide_bar():

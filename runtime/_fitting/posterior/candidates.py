@@ -1,10 +1,14 @@
 """The priors that compete for a group of outputs, and their weights in the mixture.
 
-The cautious and the bold prior of prior.py are each fitted to the outputs and to their logarithms.
-For each output, a candidate's weight is in proportion to 1 / (L V^2), where L and V are estimates of
-its squared error: the mean square of its leave-one-out residuals, and its mean posterior variance
-over the domain. Both flatter the bold prior, whose many hyperparameters have seen the rows, so with
-n rows of d inputs its weight is multiplied by exp(-10 sqrt(d / n)).
+The cautious and the bold prior of prior.py are each fitted to the outputs and to their logarithms,
+and the prior of radial.py to the outputs. For each output, a candidate's weight is in proportion to
+
+    1 / (L R V),
+
+a product of three estimates of its squared error: the mean square L of its leave-one-out residuals,
+the mean variance R that it predicts for those, and its mean predictive variance V over the domain.
+All three flatter the bold prior, whose many hyperparameters have seen the rows, so with n rows of d
+inputs its weight is multiplied by exp(-9 sqrt(d / n)). The radial prior's is multiplied by 3.
 """
 
 from __future__ import annotations
@@ -19,16 +23,18 @@ from scipy import special
 from ..._core.bases import Floats
 from ..._core.grids import magnitudes
 from .couplings import learn_couplings
-from .evidence import JITTER, Evidence, Observed
+from .evidence import Evidence, Observed
 from .functions import Inputs, Rows
 from .kinks import relocated, with_kinks
 from .posterior import Columns, Part, block_size, resampled
-from .prior import Prior
+from .prior import JITTER, Kind, Prior
 from .solution import solve
 from .terms import MOST_ROWS, Terms
 
-_HANDICAP = 10
+_HANDICAP = 9
 """Of the bold prior's log weight, on as many rows as inputs."""
+_FAVOUR = 3
+"""Of the radial prior, whose claims are more modest than the others' at the same true error."""
 _MARGIN = 0.3
 """The cautious prior's logarithms are of values shifted to at least so many deviations above 0.
 Otherwise the smallest values, which hardly count in the error, would weigh most in the fit."""
@@ -44,8 +50,9 @@ _MOST_ENTRIES = 4 * 10**7
 """Of the kernel's factors, one for each input, of which the evidence holds half: 160 MB."""
 
 
-Key = tuple[int, bool, bool]
-"""A candidate's group of outputs, whether it fits logarithms, and whether its prior is bold."""
+Mask = NDArray[np.bool_]
+Key = tuple[int, bool, Kind]
+"""A candidate's group of outputs, whether it fits logarithms, and its prior."""
 
 
 class Form(NamedTuple):
@@ -53,7 +60,7 @@ class Form(NamedTuple):
 
     group: int
     logarithm: bool
-    bold: bool
+    kind: Kind
     columns: Columns
     scale: Floats
     shift: Floats
@@ -62,7 +69,7 @@ class Form(NamedTuple):
     @property
     def key(self) -> Key:
         """What names its candidate from round to round."""
-        return self.group, self.logarithm, self.bold
+        return self.group, self.logarithm, self.kind
 
     def evidence(self, inputs: Inputs, x: Floats, noisy: NDArray[np.bool_]) -> Evidence:
         """That of a few outputs. Those that are all noise would pass it on, and are left out."""
@@ -70,7 +77,8 @@ class Form(NamedTuple):
         heard = np.flatnonzero(~noisy[self.columns] | noisy[self.columns].all())
         y = np.exp(self.observed.y) if self.logarithm else self.observed.y
         chosen, weights = representatives((y.std(axis=0) * np.abs(self.scale))[heard])
-        return Evidence(Rows(inputs, x[latest]), self.observed.take(latest, heard[chosen]), weights)
+        observed = self.observed.take(latest, heard[chosen])
+        return Evidence(Rows(inputs, x[latest]), observed, weights, self.kind)
 
     def solved(self, prior: Prior, couplings: Floats, x: Floats, outputs: int) -> Part:
         """Its posterior under a prior, with a weight of 1. `outputs` counts those of all groups."""
@@ -81,15 +89,15 @@ class Form(NamedTuple):
         return Part(solution, self.logarithm, *arrays, ones > 0)
 
     def log_weights(self, part: Part, x: Floats) -> Floats:
-        """-log(L V^2) of each output."""
+        """-log(L R V) of each output."""
         solution, y = part.solution, self.observed.y
         inputs, latest = solution.prior.inputs, slice(-solution.left_out.shape[1], None)
         part = part._replace(scale=np.ones(y.shape[1]))
         values = np.exp(y) - self.shift if self.logarithm else y
-        residuals = part.left_out(Rows(inputs, x[latest])).mean - values[latest]
+        predicted, deviations, _ = part.left_out(Rows(inputs, x[latest]))
         claims = np.hypot(*part.predict(Rows(inputs, inputs.sample[: block_size(y.shape[1])]))[1:])
-        squares = [np.square(errors).mean(axis=0) + _LEAST_SQUARE for errors in (residuals, claims)]
-        logs = [1, 2] @ np.log(squares)
+        errors = predicted - values[latest], deviations, claims
+        logs = np.log([np.square(each).mean(axis=0) + _LEAST_SQUARE for each in errors]).sum(axis=0)
         # No grid holds an exponential exactly, so of two exact fits, that in logarithms must lose.
         least = 3 * np.log(JITTER * values.var(axis=0) + _LEAST_SQUARE)
         return np.asarray(-np.maximum(logs, least) if self.logarithm else -logs)
@@ -115,15 +123,16 @@ def forms(y: Floats, noise: Floats | None, groups: Sequence[Columns]) -> Iterato
         scaled, known = y[:, columns] / scale, None
         if noise is not None and not np.isnan(noise[:, columns]).all():
             known = np.square(noise[:, columns] / scale) + JITTER * scaled.var(axis=0)
+        for kind in Kind if len(columns) else ():
+            yield Form(number, False, kind, columns, scale, 0 * scale, Observed(scaled, known))
         least = scaled.min(axis=0)
         margins = (_MARGIN * scaled.std(axis=0) - least).clip(0) * (least >= 0)
-        for bold, shift in (False, margins), (True, 0 * margins):
-            if len(columns):
-                yield Form(number, False, bold, columns, scale, 0 * shift, Observed(scaled, known))
+        for kind, shift in (Kind.CAUTIOUS, margins), (Kind.BOLD, 0 * margins):
             if (k := (scaled + shift > (0 if known is None else np.sqrt(known))).all(axis=0)).any():
                 moved = scaled[:, k] + shift[k]
-                observed = Observed(np.log(moved), None if known is None else known[:, k] / moved**2)
-                yield Form(number, True, bold, columns[k], scale[k], shift[k], observed)
+                relative = None if known is None else known[:, k] / moved**2
+                observed = Observed(np.log(moved), relative)
+                yield Form(number, True, kind, columns[k], scale[k], shift[k], observed)
 
 
 def fitted(
@@ -146,17 +155,22 @@ def fitted(
     return prior, learn_couplings(evidence, prior, terms, couplings)
 
 
-def mixture(logs: Floats, bold: list[bool], ratio: float) -> tuple[Floats, NDArray[np.bool_]]:
+def mixture(logs: Floats, kinds: list[Kind], ratio: float) -> tuple[Floats, Mask, Mask]:
     """The weights, from [candidate, output] of `Form.log_weights` and the inputs per row.
 
-    Then which candidates contend: those that have weight, or would have without the handicap.
+    Then which candidate leads each output: the best that has polynomial terms, which choosing runs
+    and drawing errors need. Last, which contend: those that lead or have weight, or would have
+    without the handicap.
     """
-    varies = np.isfinite(logs).any(axis=0)
-    logs, handicaps = np.where(varies, logs, 0), _HANDICAP * np.sqrt(ratio) * np.c_[bold]
-    even, weights = (special.softmax(each, axis=0) * varies for each in (logs, logs - handicaps))
-    contending = np.maximum(even, weights).max(axis=1) > _LEAST_WEIGHT
+    varies, kind = np.isfinite(logs).any(axis=0), np.c_[kinds]
+    logs = np.where(varies, logs, 0) + np.log(_FAVOUR) * (kind == Kind.RADIAL)
+    fair = logs - _HANDICAP * np.sqrt(ratio) * (kind == Kind.BOLD)
+    best = np.where(kind == Kind.RADIAL, -np.inf, fair).argmax(axis=0)
+    leads = (np.c_[: len(kinds)] == best) & varies
+    even, weights = (special.softmax(each, axis=0) * varies for each in (logs, fair))
+    contending = (leads | (np.maximum(even, weights) > _LEAST_WEIGHT)).any(axis=1)
     weights *= weights > _LEAST_WEIGHT
-    return weights / np.where(varies, weights.sum(axis=0), 1), contending
+    return weights / np.where(varies, weights.sum(axis=0), 1), leads, contending
 
 
 def representatives(spreads: Floats) -> tuple[Columns, Floats]:

@@ -14,9 +14,9 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ..._core.bases import Floats
-from .evidence import JITTER, Evidence, minimum
+from .evidence import Evidence, minimum
 from .functions import FEW
-from .prior import LOG_RANGE, UNIT, Prior, student
+from .prior import JITTER, LOG_RANGE, UNIT, Prior, student
 from .terms import Terms
 
 

@@ -15,6 +15,7 @@ from ..._core.grids import orthonormal
 from ..._results.records import Draws
 from ..._results.statistics import index_of_degrees
 from .posterior import Part, Posterior, resampled
+from .prior import JITTER, Prior
 from .terms import Terms, largest_products
 
 Ints = NDArray[np.int64]
@@ -35,19 +36,21 @@ def draws_of(posterior: Posterior, leading: Part) -> Draws:
     """
     typical = leading.columns[np.argsort(leading.solution.nugget)[[len(leading.columns) // 2]]]
     parts = [p for p in posterior.take(typical).parts if p.logarithm == leading.logarithm]
-    weights = np.concatenate([part.weights for part in parts])
-    inputs, components = posterior.inputs, [_components(part) for part in parts]
-    pairs = list(zip(components, (part.solution for part in parts), strict=True))
-    degrees = np.unique(np.vstack([_candidates(c, s.terms) for c, s in pairs]), axis=0)
+    pairs = [(p, p.solution.terms) for p in parts if isinstance(p.solution.terms, Terms)]
+    weights = np.concatenate([part.weights + JITTER * part.leads for part, _ in pairs])
+    inputs, components = posterior.inputs, [_components(p.solution.prior, t) for p, t in pairs]
+    every = list(zip(components, pairs, strict=True))
+    degrees = np.unique(np.vstack([_candidates(c, terms) for c, (_, terms) in every]), axis=0)
 
     random, chosen = np.random.default_rng(0), resampled(weights, _DRAWS)
-    means, draws = np.zeros((1 + len(degrees), len(parts))), np.zeros((1 + len(degrees), _DRAWS))
-    for p, (table, solution) in enumerate(pairs):
-        normal = random.standard_normal(((chosen == p).sum(), 1 + len(solution.terms)))
+    means, draws = np.zeros((1 + len(degrees), len(pairs))), np.zeros((1 + len(degrees), _DRAWS))
+    for p, (table, (part, terms)) in enumerate(every):
+        solution = part.solution
+        normal = random.standard_normal(((chosen == p).sum(), 1 + len(terms)))
         normal *= np.sqrt(solution.scale)
         by_term = np.c_[solution.directions @ solution.weights, solution.root(normal[:, 1:]).T]
         constant = np.r_[solution.mean, np.sqrt(solution.nugget / solution.mass) * normal[:, 0]]
-        projected = _projection(table, solution.terms, degrees) @ by_term
+        projected = _projection(table, terms, degrees) @ by_term
         both = np.vstack([constant - solution.centres @ by_term, projected])
         means[:, p], draws[:, chosen == p] = both[:, 0], both[:, 1:]
     draws += (means - np.average(means, axis=1, weights=weights)[:, None])[:, chosen]
@@ -64,12 +67,12 @@ def draws_of(posterior: Posterior, leading: Part) -> Draws:
     return Draws(index, orthonormal.backward(index, data))
 
 
-def _components(part: Part) -> list[Floats]:
+def _components(prior: Prior, terms: Terms) -> list[Floats]:
     """For each input, [degree - 1, component]: its components in its orthonormal polynomials."""
-    tables, prior = [], part.solution.prior
+    tables = []
     for j, functions in enumerate(prior.inputs.functions):
         root = functions.overlaps([place for i, place in prior.kinks if i == j])
-        tables.append(root[:, : functions.degree].T @ root @ part.solution.terms.rotations[j])
+        tables.append(root[:, : functions.degree].T @ root @ terms.rotations[j])
     return tables
 
 

@@ -21,10 +21,9 @@ from scipy.linalg import blas, lapack
 
 from ..._core.bases import Floats
 from .functions import Kinks, Rows
-from .prior import LOG_RANGE, Prior
+from .prior import JITTER, LOG_RANGE, Kind, Prior
+from .radial import RadialKernel
 
-JITTER = 1e-13
-"""Added to the kernel's diagonal: above the rounding of its Cholesky factor."""
 _BAND = 50
 """Rows of the kernel that are built at a time, so that their factors stay in the cache."""
 _STEPS = 10, 30
@@ -80,11 +79,12 @@ class Observed(NamedTuple):
 class Evidence:
     """The evidence of some outputs at some rows. `weights` sum to 1, and weigh the outputs."""
 
-    def __init__(self, rows: Rows, observed: Observed, weights: Floats) -> None:
+    def __init__(self, rows: Rows, observed: Observed, weights: Floats, kind: Kind) -> None:
         self.rows, self.observed, self.weights = rows, observed.standardised(), weights
         self.y = np.c_[np.ones(len(observed.y)), self.observed.y]
         """A column of ones, and then the standardised outputs."""
-        self._kernel, self.steps = _Kernel(rows), int(np.clip(_ROW_STEPS / len(self.y), *_STEPS))
+        self._kernel = RadialKernel(rows) if kind is Kind.RADIAL else _Kernel(rows)
+        self.steps = int(np.clip(_ROW_STEPS / len(self.y), *_STEPS))
 
     @property
     def hurried(self) -> bool:

@@ -18,11 +18,10 @@ from numpy.typing import NDArray
 
 from ..._core.bases import Floats
 from .candidates import Candidate, Form, Key, fitted, forms, mixture
-from .evidence import JITTER
 from .functions import Inputs
 from .levels import between_levels
 from .posterior import Columns, Part, Posterior
-from .prior import Prior
+from .prior import JITTER, Kind, Prior
 from .terms import MOST_ROWS
 
 GROWTH = 4 / 3
@@ -107,7 +106,7 @@ class Learner:
         """
         (x, _, every), found = self._forms(), np.zeros(len(self.posterior.constants))
         for form in every if 0 < marked.sum() < len(marked) else ():
-            if form.key in self._candidates and not (form.logarithm or form.bold):
+            if form.key in self._candidates and form.key[1:] == (False, Kind.CAUTIOUS):
                 evidence = form.evidence(self.inputs, x, found < 0)
                 prior = self._candidates[form.key].prior
                 shapes = np.c_[evidence.y, evidence.rows.trends]
@@ -135,9 +134,10 @@ class Learner:
             return
         self.rows, self._checksum = record["rows"], record["checksum"]
         self._held_out = np.array(record["held out"] or self._held_out)
-        for group, logarithm, bold, levels, z, kinks, couplings, *counts in record["priors"]:
-            prior = Prior(self.inputs, bold, tuple(levels), np.array(z), tuple(map(tuple, kinks)))
-            self._candidates[group, logarithm, bold] = Candidate(
+        for group, logarithm, number, levels, z, kinks, couplings, *counts in record["priors"]:
+            kind = Kind(number)
+            prior = Prior(self.inputs, kind, tuple(levels), np.array(z), tuple(map(tuple, kinks)))
+            self._candidates[group, logarithm, kind] = Candidate(
                 prior, np.array(couplings), *counts
             )
 
@@ -178,7 +178,7 @@ class Learner:
             retried = not last or (n <= _CHEAP and (thorough or last.prior.kinks))
             if retried or form.key in self._contenders or not covered[form.columns].all():
                 evidence = form.evidence(self.inputs, x, noisy)
-                initial = Prior.initial(self.inputs, form.bold, levels)
+                initial = Prior.initial(self.inputs, form.kind, levels)
                 found = fitted(evidence, initial, last, thorough or n <= _CHEAP)
                 searched = last.searched if last and not thorough else n
                 self._candidates[form.key] = Candidate(*found, n, searched)
@@ -198,19 +198,18 @@ class Learner:
         logs, keys = np.full((len(entries), y.shape[1]), -np.inf), [key for key, *_ in entries]
         for row, (_, form, part) in zip(logs, entries, strict=True):
             row[form.columns] = form.log_weights(part, x)
-        weights, contend = mixture(
-            logs, [key[2] for key in keys], len(self.inputs.varying) / len(x)
-        )
+        kinds, ratio = [kind for *_, kind in keys], len(self.inputs.varying) / len(x)
+        weights, leaders, contend = mixture(logs, kinds, ratio)
         self._contenders = set(compress(keys, contend)) if logarithms else self._contenders
 
         parts: list[Part] = []
         for k, (_, form, part) in enumerate(entries):
-            leads = (weights.argmax(axis=0) == k)[form.columns]
-            samples = self._samples(form, part) if sampled and leads.any() else []
+            leads, heaviest = leaders[k, form.columns], weights[:, form.columns].argmax(axis=0) == k
+            samples = self._samples(form, part) if sampled and heaviest.any() else []
             shares = weights[k, form.columns] / (1 + len(samples))
-            for member in [part, *samples] if shares.any() else ():
+            for member in [part, *samples] if (leads | (shares > 0)).any() else ():
                 member = member._replace(weights=shares, leads=leads & (member is part))
-                parts.append(member.take(shares > 0))
+                parts.append(member.take(leads | (shares > 0)))
         return Posterior(self.inputs, x, np.where(weights.any(axis=0), 0, y[0]), tuple(parts))
 
     def _samples(self, form: Form, part: Part) -> list[Part]:

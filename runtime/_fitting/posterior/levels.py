@@ -11,9 +11,9 @@ import numpy as np
 from scipy import linalg
 
 from ..._core.bases import Floats
-from .evidence import JITTER
 from .functions import DEGREE, Rows
 from .posterior import Posterior, block_size
+from .prior import JITTER
 
 _LEVELS = range(4, DEGREE // 2 + 1)
 """Of fewer levels, too few would be left. More leave little room between them."""

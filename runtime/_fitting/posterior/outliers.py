@@ -20,10 +20,9 @@ from scipy import spatial, special, stats
 from ..._core.bases import Floats
 from ..._core.grids import magnitudes, to_unit
 from .candidates import Form, Key, fitted, forms, representatives
-from .evidence import JITTER
 from .functions import Inputs, Rows
 from .posterior import Columns
-from .prior import Prior
+from .prior import JITTER, Kind, Prior
 
 Mask = NDArray[np.bool_]
 
@@ -103,7 +102,8 @@ class _Judge:
         rows, (n, outputs) = np.flatnonzero(~aside)[-_FITTED:], self._y.shape
         noise = self._noise if self._noise is None else self._noise[rows]
         every = forms(self._y[rows], noise, [np.arange(outputs)])
-        distinct = {(form.logarithm, form.shift.tobytes()): form for form in every}.values()
+        products = (form for form in every if form.kind is not Kind.RADIAL)
+        distinct = {(form.logarithm, form.shift.tobytes()): form for form in products}.values()
         sizes = np.full((len(distinct), 2, n, outputs), np.nan)
         logs = np.full((len(distinct), 1, 1, outputs), -np.inf)
         for form, size, log in zip(distinct, sizes, logs, strict=True):
@@ -118,7 +118,7 @@ class _Judge:
         inputs, x, y = self._inputs, self._x[rows], self._y[:, form.columns]
         if form.key not in self._priors:
             evidence = form.evidence(inputs, x, np.zeros(self._y.shape[1], bool))
-            initial = Prior.initial(inputs, False, inputs.levels(x))
+            initial = Prior.initial(inputs, Kind.CAUTIOUS, inputs.levels(x))
             self._priors[form.key] = fitted(evidence, initial, None, False)[0]
         part = form.solved(self._priors[form.key], np.zeros(0), x, y.shape[1])
         mean, uncertainty, noise = part.predict(self._rows)

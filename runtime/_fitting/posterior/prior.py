@@ -18,6 +18,7 @@ to each term's log variance by its pairs of inputs, interaction order, total deg
 
 from __future__ import annotations
 
+import enum
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -28,6 +29,8 @@ from numpy.typing import NDArray
 from ..._core.bases import Floats
 from .functions import FEW, Functions, Inputs, Kinks
 
+JITTER = 1e-13
+"""Added to the kernel's diagonal: above the rounding of its Cholesky factor."""
 UNIT = 1.5
 """How far one unit of a bold hyperparameter moves a log variance."""
 LOG_RANGE = -90.0, 10.0
@@ -48,6 +51,14 @@ _COUNT = _TRENDS.stop
 _ORDER = np.arange(FEW + 1)
 _KINK = UNIT * np.c_[4 * (_ORDER == 0), 2 * (_ORDER > 0), 2 * np.maximum(_ORDER - 1, 0)]
 """[function, hyperparameter] of a kink: the sizes of its jump and of the rest, and their decay."""
+
+
+class Kind(enum.IntEnum):
+    """Which prior. The radial one of radial.py has the cautious family of hyperparameters."""
+
+    CAUTIOUS = 0
+    BOLD = 1
+    RADIAL = 2
 
 
 class Family(NamedTuple):
@@ -117,20 +128,25 @@ class Prior:
     """`z` has the noise's hyperparameter, the shared ones, each input's, and then each kink's."""
 
     inputs: Inputs
-    bold: bool
+    kind: Kind
     levels: tuple[int, ...]
     """The number of distinct values of each input among the runs."""
     z: Floats
     kinks: Kinks = ()
 
     @classmethod
-    def initial(cls, inputs: Inputs, bold: bool, levels: tuple[int, ...]) -> Prior:
+    def initial(cls, inputs: Inputs, kind: Kind, levels: tuple[int, ...]) -> Prior:
         """The prior with all hyperparameters at their mode."""
-        return cls(inputs, bold, levels, np.zeros(1 + _COUNT * (1 + len(levels))))
+        return cls(inputs, kind, levels, np.zeros(1 + _COUNT * (1 + len(levels))))
 
     def changed(self, **fields: Any) -> Prior:
         """The same with other values of some fields."""
         return replace(self, **fields)
+
+    @property
+    def bold(self) -> bool:
+        """Whether it is of that kind."""
+        return self.kind is Kind.BOLD
 
     @property
     def family(self) -> Family:

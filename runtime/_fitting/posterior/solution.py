@@ -22,9 +22,10 @@ from scipy.linalg import lapack
 
 from ..._core.bases import Floats
 from .couplings import contrasts, coupled
-from .evidence import JITTER, Observed
+from .evidence import Observed
 from .functions import Rows
-from .prior import Prior
+from .prior import JITTER, Kind, Prior
+from .radial import RadialTerms
 from .terms import MOST_ROWS, Terms
 
 _OUTPUTS = 2048
@@ -37,7 +38,7 @@ class Solution(NamedTuple):
     """The posterior of the coefficients. The fields from `mean` on have a last axis of outputs."""
 
     prior: Prior
-    terms: Terms
+    terms: Terms | RadialTerms
     centres: Floats
     """Each term's weighted mean over the rows."""
     directions: Floats
@@ -104,11 +105,8 @@ class Solution(NamedTuple):
 
 def solve(prior: Prior, couplings: Floats, x: Floats, observed: Observed, last: int) -> Solution:
     """The posterior, given the outputs at these points. The `last` rows are left out in turn."""
-    n, least, latest = len(x), 0.0, slice(-last, None)
-    if n > MOST_ROWS:  # Terms that even all the rows could not tell from noise are spared.
-        some = slice(MOST_ROWS)
-        least = solve(prior, couplings, x[some], observed.take(some), 1).nugget.min() / (100 * n)
-    terms, rows = coupled(Terms(prior, n, least), couplings), Rows(prior.inputs, x)
+    n, latest, rows = len(x), slice(-last, None), Rows(prior.inputs, x)
+    terms = _terms(prior, couplings, x, observed)
     floor = terms.rest + JITTER
     relative = (floor + prior.noise * observed.noise_factors(prior, rows)) / (floor + prior.noise)
     w = relative**-0.5
@@ -147,6 +145,15 @@ def solve(prior: Prior, couplings: Floats, x: Floats, observed: Observed, last: 
     return Solution(*shared, mean, weights, scale, nugget, left_out)
 
 
+def _terms(prior: Prior, couplings: Floats, x: Floats, observed: Observed) -> Terms | RadialTerms:
+    n, least, some = len(x), 0.0, slice(MOST_ROWS)
+    if prior.kind is Kind.RADIAL:
+        return RadialTerms(prior, Rows(prior.inputs, x[-MOST_ROWS:]))
+    if n > MOST_ROWS:  # Terms that even all the rows could not tell from noise are spared.
+        least = solve(prior, couplings, x[some], observed.take(some), 1).nugget.min() / (100 * n)
+    return coupled(Terms(prior, n, least), couplings)
+
+
 def _squares(rows: Floats) -> Floats:
     return np.asarray(np.einsum("ij,ij->i", rows, rows))
 
@@ -161,7 +168,7 @@ def _svd(tall: Floats) -> tuple[Floats, Floats, Floats]:
 
 def _most_likely(
     prior: Prior,
-    terms: Terms,
+    terms: Terms | RadialTerms,
     strengths: Floats,
     along: Floats,
     outside: Floats,
@@ -184,7 +191,7 @@ def _most_likely(
 
 
 def _reduced(
-    prior: Prior, terms: Terms, x: Floats, w: Floats, y: Floats
+    prior: Prior, terms: Terms | RadialTerms, x: Floats, w: Floats, y: Floats
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """The terms' means, and by QR a centred least-squares problem with as many rows as terms.
 
