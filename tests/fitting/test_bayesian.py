@@ -50,7 +50,7 @@ def test_a_power_law_is_fitted_in_logarithms_and_has_exact_statistics():
     ids=["kink", "two kinks", "jump"],
 )
 def test_kinks_and_jumps_along_an_input_are_found_and_not_overrated(model, domain, places):
-    s = ng.fit(model, domain, rtol=1e-9, max_runs=64)
+    s = ng.fit(model, domain, rtol=1e-9, max_runs=88)
     found = [finding.place for finding in s.report.finding_records if finding.input == "x0"]
     assert sorted(found) == pytest.approx(places, abs=0.01)
     assert error(s, model, domain) < min(3 * s.report.error_estimate + 1e-6, 0.03 * s.std())

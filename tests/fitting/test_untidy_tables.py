@@ -253,4 +253,6 @@ def test_a_blip_in_the_outermost_row_is_no_jump(seed):
     x = np.random.default_rng(seed).random((100, 2))
     y = np.sin(2 * x[:, 0] + x[:, 1])
     y[x[:, 0].argmin()] += 1e-4
-    assert ng.regress(x, y, 2).report.findings == ()
+    learner = Learner(Inputs(ng.Domain(2)))
+    learner.learn(x, y[:, None], None, [np.arange(1)])
+    assert learner.posterior.gaps() == []

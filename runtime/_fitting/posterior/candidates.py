@@ -1,7 +1,7 @@
 """The priors that compete for a group of outputs, and their weights in the mixture.
 
 The cautious and the bold prior of prior.py are each fitted to the outputs and to their logarithms,
-and the prior of radial.py to the outputs. For each output, a candidate's weight is in proportion to
+and that of radial.py to the outputs of a table. For each output, a candidate's weight goes with
 
     1 / (L R V),
 
@@ -112,18 +112,21 @@ class Candidate(NamedTuple):
     searched: int
 
 
-def forms(y: Floats, noise: Floats | None, groups: Sequence[Columns]) -> Iterator[Form]:
+def forms(
+    y: Floats, noise: Floats | None, groups: Sequence[Columns], radial: bool = False
+) -> Iterator[Form]:
     """Under each prior: each group as it is, and in logarithms its outputs that keep one sign.
 
     Those must stay further from 0 than their `noise`, which is NaN where it is not known.
     """
+    kinds = [kind for kind in Kind if radial or kind is not Kind.RADIAL]
     for number, group in enumerate(groups):
         columns = group[(y[:, group] != y[0, group]).any(axis=0)]
         scale = magnitudes(y[:, columns]) * np.where((y[:, columns] > 0).any(axis=0), 1, -1)
         scaled, known = y[:, columns] / scale, None
         if noise is not None and not np.isnan(noise[:, columns]).all():
             known = np.square(noise[:, columns] / scale) + JITTER * scaled.var(axis=0)
-        for kind in Kind if len(columns) else ():
+        for kind in kinds if len(columns) else ():
             yield Form(number, False, kind, columns, scale, 0 * scale, Observed(scaled, known))
         least = scaled.min(axis=0)
         margins = (_MARGIN * scaled.std(axis=0) - least).clip(0) * (least >= 0)

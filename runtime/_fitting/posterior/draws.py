@@ -2,6 +2,7 @@
 
 A draw picks a part p of the mixture by its weight, and is (m_p - m) + e, where m is the mixture's
 mean and e a sample of the part's own error. So the draws hold the priors' disagreement too.
+The radial prior has no polynomial terms, and is left out.
 """
 
 from __future__ import annotations
@@ -15,7 +16,6 @@ from ..._core.grids import orthonormal
 from ..._results.records import Draws
 from ..._results.statistics import index_of_degrees
 from .posterior import Part, Posterior, resampled
-from .prior import JITTER, Prior
 from .terms import Terms, largest_products
 
 Ints = NDArray[np.int64]
@@ -35,17 +35,16 @@ def draws_of(posterior: Posterior, leading: Part) -> Draws:
     their roughest terms.
     """
     typical = leading.columns[np.argsort(leading.solution.nugget)[[len(leading.columns) // 2]]]
-    parts = [p for p in posterior.take(typical).parts if p.logarithm == leading.logarithm]
-    pairs = [(p, p.solution.terms) for p in parts if isinstance(p.solution.terms, Terms)]
-    weights = np.concatenate([part.weights + JITTER * part.leads for part, _ in pairs])
-    inputs, components = posterior.inputs, [_components(p.solution.prior, t) for p, t in pairs]
-    every = list(zip(components, pairs, strict=True))
-    degrees = np.unique(np.vstack([_candidates(c, terms) for c, (_, terms) in every]), axis=0)
+    products = posterior.take(typical).products().parts
+    parts = [part for part in products if part.logarithm == leading.logarithm]
+    weights = np.concatenate([part.weights for part in parts])
+    inputs, pairs = posterior.inputs, [_components(part) for part in parts]
+    degrees = np.unique(np.vstack([_candidates(*pair) for pair in pairs]), axis=0)
 
     random, chosen = np.random.default_rng(0), resampled(weights, _DRAWS)
     means, draws = np.zeros((1 + len(degrees), len(pairs))), np.zeros((1 + len(degrees), _DRAWS))
-    for p, (table, (part, terms)) in enumerate(every):
-        solution = part.solution
+    for p, (table, terms) in enumerate(pairs):
+        solution = parts[p].solution
         normal = random.standard_normal(((chosen == p).sum(), 1 + len(terms)))
         normal *= np.sqrt(solution.scale)
         by_term = np.c_[solution.directions @ solution.weights, solution.root(normal[:, 1:]).T]
@@ -67,13 +66,14 @@ def draws_of(posterior: Posterior, leading: Part) -> Draws:
     return Draws(index, orthonormal.backward(index, data))
 
 
-def _components(prior: Prior, terms: Terms) -> list[Floats]:
-    """For each input, [degree - 1, component]: its components in its orthonormal polynomials."""
-    tables = []
+def _components(part: Part) -> tuple[list[Floats], Terms]:
+    """For each input, [degree - 1, component] in its orthonormal polynomials; and the terms."""
+    tables, prior, terms = [], part.solution.prior, part.solution.terms
+    assert isinstance(terms, Terms)
     for j, functions in enumerate(prior.inputs.functions):
         root = functions.overlaps([place for i, place in prior.kinks if i == j])
         tables.append(root[:, : functions.degree].T @ root @ terms.rotations[j])
-    return tables
+    return tables, terms
 
 
 def _candidates(components: list[Floats], terms: Terms) -> Ints:

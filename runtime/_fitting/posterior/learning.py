@@ -38,6 +38,8 @@ class Learner:
     posterior: Posterior
 
     def __init__(self, inputs: Inputs) -> None:
+        self.radial = False
+        """Whether the radial prior competes too."""
         self.inputs, self.rows, self._checksum = inputs, 0, 0
         self._groups: Sequence[Columns] = ()
         self._candidates: dict[Key, Candidate] = {}
@@ -158,7 +160,7 @@ class Learner:
         """The points and values learned so far, and each group raw and in logarithms."""
         x, y, noise = self._data
         x, y, noise = x[: self.rows], y[: self.rows], noise if noise is None else noise[: self.rows]
-        return x, y, list(forms(y, noise, self._groups))
+        return x, y, list(forms(y, noise, self._groups, self.radial))
 
     def _refit(self, only_if_needed: bool) -> None:
         """Fit the contenders again, and any others that are due, or that an output needs."""

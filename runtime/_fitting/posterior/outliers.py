@@ -102,8 +102,7 @@ class _Judge:
         rows, (n, outputs) = np.flatnonzero(~aside)[-_FITTED:], self._y.shape
         noise = self._noise if self._noise is None else self._noise[rows]
         every = forms(self._y[rows], noise, [np.arange(outputs)])
-        products = (form for form in every if form.kind is not Kind.RADIAL)
-        distinct = {(form.logarithm, form.shift.tobytes()): form for form in products}.values()
+        distinct = {(form.logarithm, form.shift.tobytes()): form for form in every}.values()
         sizes = np.full((len(distinct), 2, n, outputs), np.nan)
         logs = np.full((len(distinct), 1, 1, outputs), -np.inf)
         for form, size, log in zip(distinct, sizes, logs, strict=True):

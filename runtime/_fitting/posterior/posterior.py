@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 from ..._core.bases import Floats
 from .functions import Inputs, Rows
 from .kinks import MOST_KINKS
+from .prior import JITTER, Kind
 from .solution import Solution
 from .terms import MOST_ROWS
 
@@ -63,8 +64,8 @@ class Part(NamedTuple):
 
     @property
     def relative(self) -> NDArray[np.bool_]:
-        """The outputs whose own logarithm it fits, so that their errors go with their size."""
-        return np.asarray(self.logarithm & (self.shift == 0))
+        """The outputs whose errors go with their size: their log is fitted, with little shift."""
+        return np.asarray(self.logarithm & (self.shift <= np.exp(self.bounds[0]) / 2))
 
     def mean(self, rows: Rows, features: Floats) -> Floats:
         """[row, output]: the prediction. It leaves the runs' bounds only as far as it is sure.
@@ -140,6 +141,18 @@ class Posterior(NamedTuple):
     def leading(self) -> list[Part]:
         """The parts, each with only the outputs that it leads."""
         return [part.take(part.leads) for part in self.parts if part.leads.any()]
+
+    def products(self) -> Posterior:
+        """The mixture without the radial prior: the parts that have polynomial terms."""
+        parts = [part for part in self.parts if part.solution.prior.kind is not Kind.RADIAL]
+        if len(parts) == len(self.parts):
+            return self
+        parts = [part._replace(weights=part.weights + JITTER * part.leads) for part in parts]
+        total = np.zeros(len(self.constants))
+        for part in parts:
+            total[part.columns] += part.weights
+        parts = [part._replace(weights=part.weights / total[part.columns]) for part in parts]
+        return self._replace(parts=tuple(parts))
 
     @property
     def logarithms(self) -> Columns:

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import special
 
 from ..._core.bases import Basis, Floats
-from ..._core.grids import from_unit, to_unit
+from ..._core.grids import Random, from_unit, to_unit
 from ..._core.grids.copula import unit_of
 from ..._results.records import Runs
 from ..posterior import (
@@ -291,6 +291,10 @@ class Bayesian:
             found = learned[outliers(self._inputs, *self._data(learned), groups)]
             self._outliers = np.union1d(self._outliers, np.intersect1d(found, new))
             self._screened, learned = int((table.added < count).sum()), self._learned(count)
+        # The radial prior gains too little on runs that the products chose for themselves, and no
+        # polynomial follows its mean into a tail.
+        tails = any(isinstance(s, Random) and s.open.any() for s in table.domain.inputs)
+        self._values.radial = not tails and bool((table.added < count).any())
         self._values.learn(*self._data(learned), groups)
         self._failures.learn(
             table.points[runs], table.failed[runs, None].astype(float), None, [np.arange(1)]

@@ -89,6 +89,10 @@ def errors_of(
     mean, uncertainty, noise = posterior.predict(average.points)
     gaps = [posterior.gap_error(gap) for gap in posterior.gaps()]
     smooth, scatter = average.rms(uncertainty), average.rms(noise)
+    if (products := posterior.products()) is not posterior:
+        smooth, scatter = _split(
+            smooth, scatter, *map(average.rms, products.predict(average.points)[1:])
+        )
     calibration = learner.calibration(np.hypot(smooth, scatter))
     smooth, scatter = np.maximum(calibration * smooth, least), calibration * scatter
     both = np.hypot.reduce([smooth, *gaps])
@@ -96,6 +100,17 @@ def errors_of(
     mean -= np.average(mean, axis=0, weights=average.weights)
     spread = np.hypot(average.rms(mean), scatter)
     return Errors(both, scatter, spread, smooth, np.reshape(gaps, (-1, len(both))), calibration)
+
+
+def _split(smooth: Floats, scatter: Floats, drawn: Floats, noise: Floats) -> tuple[Floats, Floats]:
+    """The uncertainty and the noise, with the same total. The products alone claim the last two.
+
+    The radial prior can put noise down to detail that is too fine for the rows. Like noise, such
+    detail averages out of a mean. So the uncertainty beyond `drawn` counts as noise, up to `noise`.
+    """
+    unit = np.where(smooth > 0, smooth, np.inf)
+    moved = np.minimum(1 - np.minimum(drawn / unit, 1) ** 2, np.minimum(noise / unit, 1) ** 2)
+    return smooth * np.sqrt(1 - moved), np.hypot(scatter, smooth * np.sqrt(moved))
 
 
 def regression(
@@ -107,8 +122,8 @@ def regression(
 ) -> Result:
     """The mean of the posterior of these runs on a grid, with the expansion's error counted.
 
-    While the expansion adds much, other bases are tried. The exponential of a polynomial can be too
-    sharp for any grid, and a fit without logarithms then does better.
+    While the expansion adds much, other bases are tried. The radial prior's mean, or the
+    exponential of a polynomial, can be too sharp for any grid, and is then left out.
     """
     unseen = 0 if expansion.rows is None else learner.between_levels()
     first = errors_of(learner, average, least=unseen)
@@ -124,9 +139,12 @@ def regression(
             if not (spoilt := best.errors > allowed).any():
                 break
         assert best is not None
-        if not any(spoilt[part.columns].any() for part in posterior.parts if part.logarithm):
+        if spoilt.any() and (products := posterior.products()) is not posterior:
+            posterior = products
+        elif any(spoilt[part.columns].any() for part in posterior.parts if part.logarithm):
+            posterior = learner.without_logarithms()
+        else:
             return best
-        posterior = learner.without_logarithms()
         errors = errors_of(learner, average, posterior, unseen)
 
 
