@@ -1,7 +1,8 @@
 """The priors that compete for a group of outputs, and their weights in the mixture.
 
 The cautious and the bold prior of prior.py are each fitted to the outputs and to their logarithms,
-and that of radial.py to the outputs of a table. For each output, a candidate's weight goes with
+and that of radial.py to the outputs of a table. For each output, a candidate's weight is in
+proportion to
 
     1 / (L R V),
 
@@ -71,7 +72,7 @@ class Form(NamedTuple):
         """What names its candidate from round to round."""
         return self.group, self.logarithm, self.kind
 
-    def evidence(self, inputs: Inputs, x: Floats, noisy: NDArray[np.bool_]) -> Evidence:
+    def evidence(self, inputs: Inputs, x: Floats, noisy: Mask) -> Evidence:
         """That of a few outputs. Those that are all noise would pass it on, and are left out."""
         latest = slice(-min(MOST_ROWS, int(np.sqrt(_MOST_ENTRIES / len(inputs.varying)))), None)
         heard = np.flatnonzero(~noisy[self.columns] | noisy[self.columns].all())
@@ -117,7 +118,8 @@ def forms(
 ) -> Iterator[Form]:
     """Under each prior: each group as it is, and in logarithms its outputs that keep one sign.
 
-    Those must stay further from 0 than their `noise`, which is NaN where it is not known.
+    Those must stay further from 0 than their `noise`, which is NaN where it is not known. The
+    radial prior is included if `radial`, and fits no logarithms.
     """
     kinds = [kind for kind in Kind if radial or kind is not Kind.RADIAL]
     for number, group in enumerate(groups):

@@ -3,7 +3,7 @@
 Each round first predicts its new runs. If those held-out errors of the last two rounds are r > 1
 times the predictive standard deviation, error estimates are multiplied by r, up to the held-out RMS
 error. Then the candidate priors of candidates.py are refitted and mixed. While the rows are few,
-they leave the cautious prior's hyperparameters open, so the mixture holds samples of those.
+they leave a prior's normal hyperparameters open, so the mixture holds samples of those.
 """
 
 from __future__ import annotations
@@ -38,13 +38,11 @@ class Learner:
     posterior: Posterior
 
     def __init__(self, inputs: Inputs) -> None:
-        self.radial = False
-        """Whether the radial prior competes too."""
         self.inputs, self.rows, self._checksum = inputs, 0, 0
         self._groups: Sequence[Columns] = ()
         self._candidates: dict[Key, Candidate] = {}
         self._contenders: set[Key] = set()
-        """Those with weight in the last round, or with it but for the bold prior's handicap."""
+        """Those that led or had weight in the last round, or would have but for the handicap."""
         self._held_out = np.zeros((0, 4, 1))
         """[round, 4, output]: the root sums of squares over new runs of their errors, of the
         errors that were claimed for them, of the ratios of these, and of 1."""
@@ -69,12 +67,20 @@ class Learner:
         most = self.held_out_error / np.where(claim > 0, claim, 1)
         return np.asarray(np.maximum(np.minimum(ratio, most), 1))
 
-    def learn(self, x: Floats, y: Floats, noise: Floats | None, groups: Sequence[Columns]) -> None:
+    def learn(
+        self,
+        x: Floats,
+        y: Floats,
+        noise: Floats | None,
+        groups: Sequence[Columns],
+        radial: bool = False,
+    ) -> None:
         """Take all runs so far, the new ones last. Many new ones are taken in stages.
 
         Each of `groups` lists outputs that share a prior. `noise` may give their deviations.
+        With `radial`, that prior competes too.
         """
-        self._groups, self._data = groups, (x, y, noise)
+        self._groups, self._data, self._radial = groups, (x, y, noise), radial
         if self.rows and not hasattr(self, "posterior"):
             self.posterior = self._conditioned()
         if (len(x), checksum := zlib.crc32(y.tobytes())) == (self.rows, self._checksum):
@@ -160,7 +166,7 @@ class Learner:
         """The points and values learned so far, and each group raw and in logarithms."""
         x, y, noise = self._data
         x, y, noise = x[: self.rows], y[: self.rows], noise if noise is None else noise[: self.rows]
-        return x, y, list(forms(y, noise, self._groups, self.radial))
+        return x, y, list(forms(y, noise, self._groups, self._radial))
 
     def _refit(self, only_if_needed: bool) -> None:
         """Fit the contenders again, and any others that are due, or that an output needs."""
@@ -189,23 +195,24 @@ class Learner:
         """The mixture of the candidates that were fitted last, or of all without logarithms."""
         x, y, every = self._forms()
         latest = max((candidate.fitted for candidate in self._candidates.values()), default=0)
-        entries = [
-            (key, form, form.solved(prior, couplings, x, y.shape[1]))
+        every = [
+            form
             for form in every
-            for key, (prior, couplings, rows, _) in sorted(self._candidates.items())
-            if key == form.key and (rows == latest if logarithms else not form.logarithm)
+            if (last := self._candidates.get(form.key))
+            and (last.fitted == latest if logarithms else not form.logarithm)
         ]
-        if not entries:
+        if not every:
             return Posterior(self.inputs, x, y[0], ())
-        logs, keys = np.full((len(entries), y.shape[1]), -np.inf), [key for key, *_ in entries]
-        for row, (_, form, part) in zip(logs, entries, strict=True):
+        keys, logs = [form.key for form in every], np.full((len(every), y.shape[1]), -np.inf)
+        solved = [form.solved(*self._candidates[form.key][:2], x, y.shape[1]) for form in every]
+        for row, form, part in zip(logs, every, solved, strict=True):
             row[form.columns] = form.log_weights(part, x)
-        kinds, ratio = [kind for *_, kind in keys], len(self.inputs.varying) / len(x)
+        kinds, ratio = [form.kind for form in every], len(self.inputs.varying) / len(x)
         weights, leaders, contend = mixture(logs, kinds, ratio)
         self._contenders = set(compress(keys, contend)) if logarithms else self._contenders
 
         parts: list[Part] = []
-        for k, (_, form, part) in enumerate(entries):
+        for k, (form, part) in enumerate(zip(every, solved, strict=True)):
             leads, heaviest = leaders[k, form.columns], weights[:, form.columns].argmax(axis=0) == k
             samples = self._samples(form, part) if sampled and heaviest.any() else []
             shares = weights[k, form.columns] / (1 + len(samples))
@@ -215,7 +222,7 @@ class Learner:
         return Posterior(self.inputs, x, np.where(weights.any(axis=0), 0, y[0]), tuple(parts))
 
     def _samples(self, form: Form, part: Part) -> list[Part]:
-        """Two samples of a cautious prior that few rows of one output leave open.
+        """Two samples of a cautious or radial prior that few rows of one output leave open.
 
         They are randomised MAP estimates, with antithetic shifts of the hyperprior's mean.
         """

@@ -14,17 +14,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import spatial, special, stats
 
 from ..._core.bases import Floats
 from ..._core.grids import magnitudes, to_unit
-from .candidates import Form, Key, fitted, forms, representatives
+from .candidates import Form, Key, Mask, fitted, forms, representatives
 from .functions import Inputs, Rows
 from .posterior import Columns
 from .prior import JITTER, Kind, Prior
-
-Mask = NDArray[np.bool_]
 
 _FAR = 7
 """The z of an outlier. Normal noise never reaches it, and that of real experiments rarely."""

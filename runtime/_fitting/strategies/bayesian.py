@@ -294,8 +294,8 @@ class Bayesian:
         # The radial prior gains too little on runs that the products chose for themselves, and no
         # polynomial follows its mean into a tail.
         tails = any(isinstance(s, Random) and s.open.any() for s in table.domain.inputs)
-        self._values.radial = not tails and bool((table.added < count).any())
-        self._values.learn(*self._data(learned), groups)
+        radial = not tails and bool((table.added < count).any())
+        self._values.learn(*self._data(learned), groups, radial)
         self._failures.learn(
             table.points[runs], table.failed[runs, None].astype(float), None, [np.arange(1)]
         )

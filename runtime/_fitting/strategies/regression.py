@@ -82,7 +82,7 @@ def errors_of(
 ) -> Errors:
     """The calibrated errors of the learner's posterior, or of another from the same runs.
 
-    The uncertainty is at `least` so much.
+    `least` is a lower bound on their uncertainty.
     """
     posterior = posterior or learner.posterior
     average = average.affordable(len(posterior.constants))
@@ -90,9 +90,8 @@ def errors_of(
     gaps = [posterior.gap_error(gap) for gap in posterior.gaps()]
     smooth, scatter = average.rms(uncertainty), average.rms(noise)
     if (products := posterior.products()) is not posterior:
-        smooth, scatter = _split(
-            smooth, scatter, *map(average.rms, products.predict(average.points)[1:])
-        )
+        drawn, noise = map(average.rms, products.predict(average.points)[1:])
+        smooth, scatter = _split(smooth, scatter, drawn, noise)
     calibration = learner.calibration(np.hypot(smooth, scatter))
     smooth, scatter = np.maximum(calibration * smooth, least), calibration * scatter
     both = np.hypot.reduce([smooth, *gaps])
