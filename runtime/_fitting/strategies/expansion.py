@@ -91,13 +91,16 @@ class Expansion(NamedTuple):
             target = np.where(target > 0, target, _SPARE * spread)
         tol = EXPANDED * np.maximum(np.where(tol < np.inf, tol, 1), _SPARE * target)
         most = min(_MOST_POINTS, MOST_NUMBERS // len(tol))
-        index = self._grid(lambda x: function(x, few), tol[few], most)
-        coefficients = function(index.space.points(index.keys), np.arange(len(tol)))
-        index.sweep("to_coefficients", coefficients)
+        index, coefficients = self._grid(lambda x: function(x, few), tol[few], most)
+        if len(few) < len(tol):
+            coefficients = function(index.space.points(index.keys), np.arange(len(tol)))
+            index.sweep("to_coefficients", coefficients)
         return index, coefficients
 
-    def _grid(self, model: Callable[[Floats], Floats], tol: Floats, most: int) -> Index:
-        """The first grid that is within `tol`, or else the best of up to `most` points."""
+    def _grid(
+        self, model: Callable[[Floats], Floats], tol: Floats, most: int
+    ) -> tuple[Index, Floats]:
+        """The first interpolant that is within `tol`, or else the best of up to `most` points."""
         table, bases = RunTable(self.domain, most), [b or leja() for b in self.bases]
         for points in (focus.points for focus in self.focus):
             table.add(points, model(points))
@@ -116,6 +119,6 @@ class Expansion(NamedTuple):
             now = grid.assess(tol, np.zeros_like(tol), np.zeros(len(tol), bool))
             excess = (now.error / np.maximum(tol, now.rounding)).max()
             if best is None or excess < least:
-                best, least = grid.growth.index, excess
+                best, least = (grid.growth.index, grid.growth.coefficients.copy()), excess
             if excess <= 1 or now.capped or not grid.extend():
                 return best

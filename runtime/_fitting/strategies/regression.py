@@ -21,6 +21,8 @@ from .strategy import Kept, Result, rms
 
 _SPOILT = 1.2
 """An expansion that raises the error by this factor is worth another try, which must gain it."""
+_EXACT = 1e-6
+"""Where no tolerance is set, an error below this share of the spread is worth no other try."""
 _FEW_OUTPUTS = 6
 """An output of more numbers is a series or a field."""
 _COPIED = 10_000
@@ -126,10 +128,11 @@ def regression(
     """
     unseen = 0 if expansion.rows is None else learner.between_levels()
     first = errors_of(learner, average, least=unseen)
-    posterior, errors, slack = learner.posterior, first, expansion.target(first.spread)
-    best, least = None, np.inf
+    target = expansion.target(first.spread)
+    slack = np.where(target > 0, EXPANDED * target, _EXACT * first.spread)
+    posterior, errors, best, least = learner.posterior, first, None, np.inf
     while True:
-        allowed = np.maximum(_SPOILT * errors.total, EXPANDED * slack) + rounding
+        allowed = np.maximum(_SPOILT * errors.total, slack) + rounding
         kinks = (kink for part in posterior.parts for kink in part.solution.prior.kinks)
         for attempt in expansion.attempts({posterior.inputs.varying[j] for j, _ in kinks}):
             result = _expanded(posterior, errors, rounding, average, attempt, others)
