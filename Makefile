@@ -14,7 +14,7 @@ demo: build
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/.test build
-	NESTGRID_CACHE="$(CACHE)" $(BIN)/pytest -n 2 --dist loadfile
+	NESTGRID_CACHE="$(CACHE)" OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -121,6 +121,13 @@ def test_noise_that_grows_along_an_input_is_smoothed_and_is_no_kink(seed):
     assert v.standard_error[x[:, 0] > 0.8].mean() > 5 * v.standard_error[x[:, 0] < 0.4].mean()
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_the_rare_side_of_a_flag_is_not_taken_for_louder_noise(seed):
+    x, truth = rows(100, 3, seed), NEW.sum(axis=1) > 2
+    s = ng.regress(x, 1.0 * (x.sum(axis=1) > 2), 3)
+    assert rms(s(NEW) - truth) < 0.75 * truth.std()
+
+
 def test_lognormal_scatter_has_its_size_and_its_mean():
     x = rows(200, 2)
     mean = np.exp(4 * x[:, 0] + x[:, 1])

@@ -39,6 +39,8 @@ _FAVOUR = 3
 _MARGIN = 0.3
 """The cautious prior's logarithms are of values shifted to at least so many deviations above 0.
 Otherwise the smallest values, which hardly count in the error, would weigh most in the fit."""
+_TIED = 0.1
+"""The share of the rows that makes a plateau."""
 _LEAST_WEIGHT = 0.125
 """A candidate with less weight is left out of the mixture."""
 _LEAST_SQUARE = 1e-39
@@ -71,6 +73,16 @@ class Form(NamedTuple):
     def key(self) -> Key:
         """What names its candidate from round to round."""
         return self.group, self.logarithm, self.kind
+
+    @property
+    def clipped(self) -> bool:
+        """Whether most outputs have their least or greatest value in many rows, as a flag has.
+
+        Those rows seem free of noise, so an uneven noise would take all other rows for noise.
+        """
+        y = self.observed.y
+        ties = np.maximum(*((y == end).sum(axis=0) for end in (y.min(axis=0), y.max(axis=0))))
+        return bool(np.median(ties) > 1 + _TIED * len(y))
 
     def evidence(self, inputs: Inputs, x: Floats, noisy: Mask) -> Evidence:
         """That of a few outputs. Those that are all noise would pass it on, and are left out."""
@@ -131,7 +143,9 @@ def forms(
         for kind in kinds if len(columns) else ():
             yield Form(number, False, kind, columns, scale, 0 * scale, Observed(scaled, known))
         least = scaled.min(axis=0)
-        margins = (_MARGIN * scaled.std(axis=0) - least).clip(0) * (least >= 0)
+        # The logarithm of an output that is mostly 0 would make little of its other values.
+        shifted = (least >= 0) & (np.median(scaled, axis=0) > 0)
+        margins = (_MARGIN * scaled.std(axis=0) - least).clip(0) * shifted
         for kind, shift in (Kind.CAUTIOUS, margins), (Kind.BOLD, 0 * margins):
             if (k := (scaled + shift > (0 if known is None else np.sqrt(known))).all(axis=0)).any():
                 moved = scaled[:, k] + shift[k]
@@ -146,7 +160,8 @@ def fitted(
     """The most probable prior and its couplings. The search may start from the `last` one."""
     starts = [initial]
     if last:
-        starts.append(relocated(evidence, last.prior.changed(levels=initial.levels)))
+        previous = last.prior.changed(levels=initial.levels, uneven=initial.uneven)
+        starts.append(relocated(evidence, previous))
     if (known := evidence.observed.known) is not None:
         starts = [*starts[1:], initial.with_noise(known.mean())]
     elif initial.bold:

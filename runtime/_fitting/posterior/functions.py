@@ -124,9 +124,7 @@ class Inputs:
     """The functions of the inputs of a domain that vary. `varying` lists their positions."""
 
     @one_thread
-    def __init__(self, domain: Domain, unevenness: float = 1) -> None:
-        self.unevenness = unevenness
-        """A factor on how readily the noise varies over the domain."""
+    def __init__(self, domain: Domain) -> None:
         self.domain, self.space = domain, Space(domain, [leja()] * domain.d)
         self.varying: list[int] = np.flatnonzero(domain.low < domain.high).tolist()
         self.functions = [Functions(self.space.axes[m]) for m in self.varying]
@@ -162,12 +160,9 @@ class Rows:
 
     @cached_property
     def trends(self) -> Floats:
-        """[row, 2 * input]: t and t^2 - 1, for each standardised input t, cut off at +-2.
-
-        They are multiplied by `Inputs.unevenness`.
-        """
+        """[row, 2 * input]: t and t^2 - 1, for each standardised input t, cut off at +-2."""
         t = np.transpose([smooth[:, 0] for smooth in self._smooth]).clip(-2, 2)
-        return self.inputs.unevenness * np.stack([t, t**2 - 1], axis=-1).reshape(len(t), -1)
+        return np.stack([t, t**2 - 1], axis=-1).reshape(len(t), -1)
 
 
 Kinks = tuple[tuple[int, float], ...]

@@ -37,7 +37,9 @@ class Learner:
 
     posterior: Posterior
 
-    def __init__(self, inputs: Inputs) -> None:
+    def __init__(self, inputs: Inputs, uneven: bool = True) -> None:
+        """`uneven` lets the noise vary readily, in outputs that are not clipped."""
+        self._uneven = uneven
         self.inputs, self.rows, self._checksum = inputs, 0, 0
         self._groups: Sequence[Columns] = ()
         self._candidates: dict[Key, Candidate] = {}
@@ -126,8 +128,8 @@ class Learner:
     def record(self) -> dict[str, Any]:
         """What was learned, as plain data. With the same runs, `recall` gives the same bits."""
         candidates = [
-            [*key, prior.levels, prior.z.tolist(), prior.kinks, couplings.tolist(), *counts]
-            for key, (prior, couplings, *counts) in self._candidates.items()
+            [*key, p.levels, p.z.tolist(), p.kinks, p.uneven, couplings.tolist(), *counts]
+            for key, (p, couplings, *counts) in self._candidates.items()
         ]
         return {
             "rows": self.rows,
@@ -142,11 +144,11 @@ class Learner:
             return
         self.rows, self._checksum = record["rows"], record["checksum"]
         self._held_out = np.array(record["held out"] or self._held_out)
-        for group, logarithm, number, levels, z, kinks, couplings, *counts in record["priors"]:
-            kind = Kind(number)
-            prior = Prior(self.inputs, kind, tuple(levels), np.array(z), tuple(map(tuple, kinks)))
-            self._candidates[group, logarithm, kind] = Candidate(
-                prior, np.array(couplings), *counts
+        for group, logarithm, kind, levels, z, kinks, uneven, couplings, *rows in record["priors"]:
+            fields = tuple(levels), np.array(z), tuple(map(tuple, kinks)), uneven
+            prior = Prior(self.inputs, Kind(kind), *fields)
+            self._candidates[group, logarithm, prior.kind] = Candidate(
+                prior, np.array(couplings), *rows
             )
 
     def _check(self, x: Floats, y: Floats) -> None:
@@ -187,6 +189,7 @@ class Learner:
             if retried or form.key in self._contenders or not covered[form.columns].all():
                 evidence = form.evidence(self.inputs, x, noisy)
                 initial = Prior.initial(self.inputs, form.kind, levels)
+                initial = initial.changed(uneven=self._uneven and not form.clipped)
                 found = fitted(evidence, initial, last, thorough or n <= _CHEAP)
                 searched = last.searched if last and not thorough else n
                 self._candidates[form.key] = Candidate(*found, n, searched)

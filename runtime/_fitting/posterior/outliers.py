@@ -115,6 +115,7 @@ class _Judge:
         if form.key not in self._priors:
             evidence = form.evidence(inputs, x, np.zeros(self._y.shape[1], bool))
             initial = Prior.initial(inputs, Kind.CAUTIOUS, inputs.levels(x))
+            initial = initial.changed(uneven=not form.clipped)
             self._priors[form.key] = fitted(evidence, initial, None, False)[0]
         part = form.solved(self._priors[form.key], np.zeros(0), x, y.shape[1])
         mean, uncertainty, noise = part.predict(self._rows)

@@ -41,8 +41,8 @@ _DECAY_RATE = 1.5
 """The fall of log variance per degree where no run tells it: that of a fairly rough model."""
 _FEW_VALUES = 12
 """A choice of more values most likely counts something."""
-_NOISE_TREND = 0.1
-"""The noise's slopes are this times sinh(z): near 0 unless the runs clearly ask for more."""
+_NOISE_TRENDS = 0.01, 0.1
+"""The noise's slopes are sinh(z) times the first of these, or if `Prior.uneven` the second."""
 
 _SIZE, _DECAY, _POWER, _MAIN_SIZE, _MAIN_DECAY, _SECOND, _SECOND_DECAY, _PARITY, _LOW = range(9)
 """An input's coefficients. From _LOW on, each belongs to one of the lowest degrees."""
@@ -133,6 +133,8 @@ class Prior:
     """The number of distinct values of each input among the runs."""
     z: Floats
     kinks: Kinks = ()
+    uneven: bool = True
+    """Whether the noise readily varies over the domain. Otherwise the runs must insist."""
 
     @classmethod
     def initial(cls, inputs: Inputs, kind: Kind, levels: tuple[int, ...]) -> Prior:
@@ -263,8 +265,8 @@ class Prior:
         z, family = self._of_inputs(self.z), self.family
         values = family.centre + family.shared * z[0] + family.individual * z[1:]
         slopes, trends = np.ones_like(values), values[:, _TRENDS].clip(-10, 10)
-        slopes[:, _TRENDS] = _NOISE_TREND * np.cosh(trends)
-        values[:, _TRENDS] = _NOISE_TREND * np.sinh(trends)
+        slopes[:, _TRENDS] = _NOISE_TRENDS[self.uneven] * np.cosh(trends)
+        values[:, _TRENDS] = _NOISE_TRENDS[self.uneven] * np.sinh(trends)
         if not self.bold:
             rates = slice(_DECAY, _POWER + 1)
             values[:, rates] = slopes[:, rates] = np.exp(np.minimum(values[:, rates], 10))

@@ -54,8 +54,6 @@ _BATCH = 8
 """Rounds are multiples of this, to fill a pool of workers."""
 _WIDENED = 2.0
 """The factor on the normal score of a widened input."""
-_UNEVEN_AT_LIMITS = 0.1
-"""The few runs beyond a limit must not pass for a region of louder noise."""
 _FARTHEST = 4.0
 """In standard deviations. Further out, models turn singular, and one run there spoils the rest."""
 
@@ -76,9 +74,9 @@ class Bayesian:
     ) -> None:
         """`noise` is [run, output]: the standard deviations of a table's values, if known."""
         self._table, self._checks, self._options, self._bases = table, checks, options, bases
-        self._inputs = Inputs(table.domain, 1 if options.limit is None else _UNEVEN_AT_LIMITS)
-        self.past = History()
-        self._values = Learner(self._inputs)
+        self._inputs, self.past = Inputs(table.domain), History()
+        # The few runs beyond a limit must not pass for a region of louder noise.
+        self._values = Learner(self._inputs, uneven=options.limit is None)
         self._failures = Learner(self._inputs)
         """Of the function that is 1 where a run fails, and 0 elsewhere."""
         self._noise, self._screened, self._outliers = noise, 0, np.empty(0, np.int64)
